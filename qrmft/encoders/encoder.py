@@ -1,0 +1,88 @@
+"""The `Encoder` value."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import stim
+
+from qrmft._bits import Array
+from qrmft.codes import Code
+from qrmft.codes.code import logicals
+
+
+def instruction(name: str, targets: Iterable[object] | Array) -> str:
+    """One line of Stim text. Parsing text is far quicker than `Circuit.append`."""
+    listed = targets.ravel().tolist() if isinstance(targets, np.ndarray) else targets
+    return " ".join([name, *map(str, listed)])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Encoder:
+    """Hadamards, then layers of CNOTs, that take a message or nothing into a code.
+
+    Logical qubit i enters on qubit `inputs[i]`; every other qubit starts in |0>. Each of `layers` is an
+    array of (control, target) rows on distinct qubits.
+    """
+
+    code: Code
+    name: str
+    state: str | None
+    inputs: tuple[int, ...]
+    hadamards: tuple[int, ...]
+    layers: tuple[Array, ...]
+
+    @property
+    def cnot_count(self) -> int:
+        return sum(map(len, self.layers))
+
+    @property
+    def depth(self) -> int:
+        """The number of CNOT layers."""
+        return len(self.layers)
+
+    @property
+    def circuit(self) -> stim.Circuit:
+        """H, CX and one TICK between layers. Each call gives a new circuit, free to edit."""
+        lines = [instruction("H", self.hadamards)] if self.hadamards else []
+        return stim.Circuit("\nTICK\n".join(lines + [instruction("CX", layer) for layer in self.layers]))
+
+    @property
+    def inverse(self) -> stim.Circuit:
+        """The circuit that returns the message to `inputs` and every other qubit to |0>."""
+        return self.circuit.inverse()
+
+    @cached_property
+    def x_logicals(self) -> Array:
+        """What X on each input becomes. A state has no inputs and gives the code's operators."""
+        return self._logicals("X")
+
+    @cached_property
+    def z_logicals(self) -> Array:
+        """What Z on each input becomes. A state has no inputs and gives the code's operators."""
+        return self._logicals("Z")
+
+    def _logicals(self, basis: str) -> Array:
+        if self.state in ("zero", "plus"):
+            return logicals(self.code, basis)
+        frames = np.zeros((self.code.n, len(self.inputs)), np.uint8)
+        frames[list(self.inputs), np.arange(len(self.inputs))] = 1
+        for layer in self.layers:
+            source, sink = layer.T if basis == "X" else layer.T[::-1]
+            frames[sink] ^= frames[source]
+        rows = np.ascontiguousarray(frames.T)
+        rows.setflags(write=False)
+        return rows
+
+    def __str__(self) -> str:
+        role = "encoder" if self.state is None else f"{self.state} state"
+        return f"{self.name} {role} of {self.code}: {self.cnot_count} CNOTs in {self.depth} layers"
+
+    def __repr__(self) -> str:
+        return f"<Encoder {self}>"
+
+    def _repr_html_(self) -> str:
+        picture = str(self.circuit.diagram("timeline-svg")) if self.cnot_count <= 200 else ""
+        inputs = f"; inputs {list(self.inputs)}" if self.inputs else ""
+        return f'<p>{self}{inputs}</p><div style="max-width:60em;background:white">{picture}</div>'

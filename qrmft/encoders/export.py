@@ -1,0 +1,53 @@
+"""An encoder in other tools' formats, each stating which qubits are inputs."""
+
+import stim
+
+from qrmft._inputs import choose
+from qrmft.encoders.encoder import Encoder, instruction
+
+FORMATS = ("stim", "qasm", "text", "svg", "crumble")
+
+
+def export(encoder: Encoder, form: str, *, inverse: bool = False) -> str:
+    form = choose(form, FORMATS, "format")
+    circuit = encoder.inverse if inverse else encoder.circuit
+    qubits = " ".join(map(str, encoder.inputs)) or "none"
+    if inverse:
+        notes = [f"inverse of the {encoder}", f"outputs, in logical order: {qubits}; all others end in |0>"]
+    else:
+        notes = [str(encoder), f"inputs, in logical order: {qubits}; all others start in |0>"]
+    if form == "stim":
+        return "".join(f"# {note}\n" for note in notes) + f"{circuit}\n"
+    # Diagrams and registers are sized by the highest qubit used, which may be below n.
+    idle = stim.Circuit(f"I {encoder.code.n - 1}" * (circuit.num_qubits < encoder.code.n))
+    if form == "qasm":
+        return "".join(f"// {note}\n" for note in notes) + str((circuit + idle).to_qasm(open_qasm_version=2))
+    if form == "text":
+        return "\n".join([*notes, str((circuit + idle).diagram("timeline-text")), ""])
+    if form == "svg":
+        return _captioned(str((circuit + idle).diagram("timeline-svg")), notes)
+    return "\n".join([*notes, _crumble_link(encoder, circuit, inverse), ""])
+
+
+def _captioned(svg: str, notes: list[str]) -> str:
+    width, height = map(float, svg.split('viewBox="')[1].split('"')[0].split()[2:])
+    full_width = max(width, 8.0 * max(map(len, notes)) + 20)
+    lines = [
+        f'<text x="10" y="{20 * (i + 1)}" font-family="monospace" font-size="13">{note.replace(">", "&gt;")}</text>'
+        for i, note in enumerate(notes)
+    ]
+    inner = svg.replace("<svg ", f'<svg y="50" width="{width}" height="{height}" ', 1)
+    opening = f'<svg viewBox="0 0 {full_width} {height + 50}" xmlns="http://www.w3.org/2000/svg">'
+    return "\n".join([opening, *lines, inner, "</svg>", ""])
+
+
+def _crumble_link(encoder: Encoder, circuit: stim.Circuit, inverse: bool) -> str:
+    """Resets (or measurements) mark the ancillas, so that the link alone shows which qubits are inputs."""
+    code = encoder.code
+    width = 1 << (code.m + 1) // 2
+    places = (divmod(q + code.punctured, width) for q in range(code.n))
+    layout = stim.Circuit("\n".join(f"QUBIT_COORDS({x},{y}) {q}" for q, (y, x) in enumerate(places)))
+    ancillas = sorted(set(range(code.n)) - set(encoder.inputs))
+    if inverse:
+        return str((layout + circuit + stim.Circuit("TICK\n" + instruction("M", ancillas))).to_crumble_url())
+    return str((layout + stim.Circuit(instruction("R", ancillas) + "\nTICK") + circuit).to_crumble_url())

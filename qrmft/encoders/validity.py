@@ -1,0 +1,49 @@
+"""Proof that a circuit encodes. Detectors ignore signs, so this uses signed stabilizer flows."""
+
+import numpy as np
+import stim
+
+from qrmft._bits import Array
+from qrmft.codes.code import checks, logicals
+from qrmft.encoders.encoder import Encoder, instruction
+
+
+def stabilizers(encoder: Encoder, basis: str) -> Array:
+    """The X or Z operators that the output must have at +1: checks, and logicals that the state fixes."""
+    fixed = {("zero", "Z"): encoder.code.k, ("plus", "X"): encoder.code.k, ("even", "Z"): 1}
+    count = fixed.get((encoder.state or "", basis), 0)
+    return np.concatenate([checks(encoder.code, basis), logicals(encoder.code, basis)[:count]])
+
+
+def encodes(encoder: Encoder, circuit: stim.Circuit | None = None) -> bool:
+    """Whether the circuit makes every stabilizer +1 and takes each input to its logical operators.
+
+    Pass a unitary `circuit` to check it in place of the encoder's own.
+
+    >>> from qrmft import build_encoder
+    >>> encoder = build_encoder("pqrm:1,3")
+    >>> encodes(encoder), encodes(encoder, encoder.circuit + stim.Circuit("X 0"))
+    (True, False)
+    """
+    n, inputs = encoder.code.n, list(encoder.inputs)
+    whole = stim.Circuit(instruction("I", range(n))) + (encoder.circuit if circuit is None else circuit)
+    backward = stim.Tableau.from_circuit(whole).inverse()
+    if len(backward) != n:
+        return False
+
+    def flows(basis: str, row: Array, source: int | None) -> bool:
+        """Whether the operator comes from +Z's on ancillas, times its own kind on `source`."""
+        bits, blank = row.astype(bool), np.zeros(n, bool)
+        xs, zs = (bits, blank) if basis == "X" else (blank, bits)
+        before = backward(stim.PauliString.from_numpy(xs=xs, zs=zs))
+        xs, zs = before.to_numpy()
+        if source is not None:
+            (xs if basis == "X" else zs)[source] ^= True
+        return bool(before.sign == 1 and not xs.any() and not zs[inputs].any())
+
+    for basis, images in (("X", encoder.x_logicals), ("Z", encoder.z_logicals)):
+        if not all(flows(basis, row, None) for row in stabilizers(encoder, basis)):
+            return False
+        if not all(flows(basis, images[i], qubit) for i, qubit in enumerate(inputs)):
+            return False
+    return True
