@@ -1,0 +1,155 @@
+"""The registry of experiments."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import stim
+
+from qrmft._inputs import InputError, choose, real_number
+from qrmft.circuits import blocks, gadgets
+from qrmft.circuits.builder import Builder
+from qrmft.circuits.ghz import ghz, party_count
+from qrmft.circuits.noise import KEYS, Labels, Noise, add_noise
+from qrmft.circuits.verification import standard_verification
+from qrmft.codes import Code, CodeLike
+from qrmft.encoders import ENCODERS
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How to write an experiment, and what the later stages must know about it.
+
+    `verifies` names the verified states it uses. With `retries`, a rejected one is prepared again
+    instead of discarding the shot. A `bare` experiment is not fault tolerant and has no threshold.
+    """
+
+    write: Callable[..., None]
+    decoder: str = "rm-list"
+    capacity: bool = False
+    bare: bool = False
+    verifies: tuple[str, ...] = ()
+    retries: bool = False
+
+
+EXPERIMENTS = {
+    "encode": Kind(blocks.encode, "fault-search", bare=True),
+    "zero": Kind(partial(blocks.prepare, state="zero"), "fault-search", bare=True),
+    "plus": Kind(partial(blocks.prepare, state="plus"), "fault-search", bare=True),
+    "capacity": Kind(blocks.capacity, capacity=True),
+    "capacity-x": Kind(partial(blocks.capacity_one_sided, error="X"), capacity=True),
+    "capacity-z": Kind(partial(blocks.capacity_one_sided, error="Z"), capacity=True),
+    "verified-zero": Kind(partial(gadgets.verified, state="zero"), verifies=("zero",)),
+    "verified-plus": Kind(partial(gadgets.verified, state="plus"), verifies=("plus",)),
+    "steane-ec": Kind(gadgets.steane_ec, verifies=("zero", "plus"), retries=True),
+    "cnot-exrec": Kind(gadgets.cnot_exrec, verifies=("zero", "plus"), retries=True),
+    "ghz": Kind(ghz, bare=True),
+}
+MAX_M = 12
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Everything that fixes a circuit except p. Build one with `of`, which checks and normalises."""
+
+    name: str
+    code: Code
+    encoder: str
+    noise: Noise
+    parties: int | None
+
+    @classmethod
+    def of(
+        cls, name: str, code: CodeLike, encoder: str = "recursive", noise: str = "gate", parties: int | None = None
+    ) -> "Experiment":
+        name, code = choose(name, EXPERIMENTS, "experiment"), Code.parse(code)
+        encoder, model = choose(encoder, ENCODERS, "encoder"), Noise.parse(noise)
+        if code.m > MAX_M:
+            raise InputError(f"{code} is too long to simulate: experiments go up to m = {MAX_M}.")
+        if name != "ghz" and parties is not None:
+            raise InputError(f"parties is {parties}, but only the ghz experiment has parties. Leave it out.")
+        if EXPERIMENTS[name].capacity:
+            encoder, model = "none", Noise.parse("gate")
+        return cls(name, code, encoder, model, party_count(code, parties) if name == "ghz" else None)
+
+    @property
+    def kind(self) -> Kind:
+        return EXPERIMENTS[self.name]
+
+    def check(self, p: object) -> float:
+        """p, rounded as the circuit will hold it."""
+        rate = real_number(p, "p", most=0.75 if self.name in ("capacity", "ghz") else 1)
+        if not self.kind.capacity:
+            self.noise.check(rate)
+        return rate
+
+    def circuit(self, p: float, labels: Labels = None) -> stim.Circuit:
+        noiseless = _noiseless(self.name, self.code, self.encoder, self.parties)
+        return add_noise(noiseless, self.noise, self.check(p), labels)
+
+    def capacity_distance(self) -> int:
+        """The code's distance against the errors of a capacity experiment; 0 for the others."""
+        code = self.code
+        return {"capacity": code.distance, "capacity-x": code.x_distance, "capacity-z": code.z_distance}.get(
+            self.name, 0
+        )
+
+    def certified_order(self) -> int:
+        """The order to which its verified states are proved fault tolerant."""
+        found = (standard_verification(self.code, self.encoder, state) for state in self.kind.verifies)
+        return min(verification.certificate.order for verification in found)
+
+    def metadata(self) -> dict[str, Any]:
+        code = self.code
+        return {
+            "experiment": self.name,
+            "family": code.family,
+            "r": code.r,
+            "m": code.m,
+            **({} if code.s is None else {"s": code.s}),
+            "n": code.n,
+            "k": code.k,
+            "d": code.distance,
+            "encoder": self.encoder,
+            "noise": "capacity" if self.kind.capacity else str(self.noise),
+            **({"parties": self.parties} if self.parties else {}),
+            **({"order": self.certified_order()} if self.kind.verifies else {}),
+        }
+
+    def __str__(self) -> str:
+        setting = "" if self.kind.capacity else f", {self.encoder}, {self.noise} noise"
+        return f"{self.name} on {self.code}{setting}" + (f", {self.parties} parties" if self.parties else "")
+
+
+def noise_of(metadata: dict[str, Any]) -> str:
+    """The noise of a result. A file name splits `gate,idle=0.1` into two keys; this joins them again."""
+    return ",".join([str(metadata.get("noise", "")), *(f"{key}={metadata[key]:g}" for key in KEYS if key in metadata)])
+
+
+@functools.lru_cache(maxsize=8)
+def _noiseless(name: str, code: Code, encoder: str, parties: int | None) -> stim.Circuit:
+    builder = Builder()
+    EXPERIMENTS[name].write(builder, code, encoder, **({"parties": parties} if parties else {}))
+    return builder.circuit()
+
+
+def build_experiment(
+    experiment: str,
+    code: CodeLike,
+    encoder: str = "recursive",
+    noise: str = "gate",
+    p: float = 1e-3,
+    *,
+    parties: int | None = None,
+) -> stim.Circuit:
+    """A noisy circuit whose detectors and observables carry all that this package's decoders need.
+
+    The capacity experiments use neither `encoder` nor `noise`; `parties` is for `ghz`.
+
+    >>> circuit = build_experiment("encode", "qrm:2,4", encoder="recursive", noise="gate", p=1e-3)
+    >>> circuit.num_detectors, circuit.num_observables
+    (10, 12)
+    """
+    return Experiment.of(experiment, code, encoder, noise, parties).circuit(p)

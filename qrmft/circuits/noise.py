@@ -1,0 +1,119 @@
+"""Noise models, and the pass that adds one to a noiseless circuit.
+
+In the noiseless circuit, an operation tagged `perfect` stays as it is, and `I` marks where a qubit
+waits (`I[idle]`, `I[wait]`) or passes through a channel (`I[X_ERROR]` and the like).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import stim
+
+from qrmft._inputs import InputError, choose, real_number, split_settings
+
+KEYS = ("cx", "h", "reset", "measure", "idle")
+_GATE_NOISE = {
+    "CX": ("cx", "DEPOLARIZE2"),
+    "H": ("h", "DEPOLARIZE1"),
+    "R": ("reset", "X_ERROR"),
+    "M": ("measure", "X_ERROR"),
+    "MX": ("measure", "Z_ERROR"),
+    "I[idle]": ("idle", "DEPOLARIZE1"),
+    "I[wait]": ("wait", "DEPOLARIZE1"),
+    **{f"I[{channel}]": ("channel", channel) for channel in ("DEPOLARIZE1", "X_ERROR", "Z_ERROR")},
+}
+_FULLY_MIXING = {"DEPOLARIZE2": 15 / 16, "DEPOLARIZE1": 3 / 4, "X_ERROR": 1 / 2, "Z_ERROR": 1 / 2}
+
+Labels = Literal["kind", "place"] | None
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Each rate as a multiple of p. `wait` adds to `idle` while other qubits are measured or reset.
+
+    >>> print(Noise.parse("Gate, idle=0.10, h=0"))
+    gate,h=0,idle=0.1
+    """
+
+    name: str
+    cx: float = 1
+    h: float = 1
+    reset: float = 1
+    measure: float = 1
+    idle: float = 0
+    wait: float = 0
+
+    @classmethod
+    def parse(cls, text: str) -> "Noise":
+        base = MODELS[choose(str(text).split(",")[0], MODELS, "noise model")]
+        settings = split_settings(str(text), KEYS, "noise")
+        rates = {key: real_number(value, f"The multiple {key}") for key, value in settings.items()}
+        return replace(base, name=base.name, **rates)
+
+    def __str__(self) -> str:
+        changed = [key for key in KEYS if getattr(self, key) != getattr(MODELS[self.name], key)]
+        return ",".join([self.name, *(f"{key}={getattr(self, key):g}" for key in changed)])
+
+    def multiple(self, kind: str) -> float:
+        return 1.0 if kind == "channel" else float(getattr(self, kind))
+
+    def check(self, p: float) -> None:
+        """Refuse a p at which some gate's noise is not a valid channel."""
+        for kind, channel in _GATE_NOISE.values():
+            if kind != "channel":
+                _rate(self, kind, channel, p)
+
+
+MODELS = {
+    "gate": Noise("gate"),
+    "uniform": Noise("uniform", idle=1),
+    "si1000": Noise("si1000", h=0.1, reset=2, measure=5, idle=0.1, wait=2),
+}
+
+
+def _rate(noise: Noise, kind: str, channel: str, p: float) -> float:
+    rate = float(f"{noise.multiple(kind) * p:.6g}")
+    most = _FULLY_MIXING[channel] if channel.startswith("DEPOLARIZE") else 1
+    if rate > most:
+        raise InputError(f"p = {p:g} gives {channel}({rate:g}) as {kind} noise; the most is {most:g}. Lower p.")
+    return rate
+
+
+def event_rate(channel: str, rate: float) -> float:
+    """The mean of the Poisson stream of uniformly random Paulis whose product is exactly this channel."""
+    limit = _FULLY_MIXING[channel]
+    return -limit * math.log1p(-rate / limit) if rate < limit else math.inf
+
+
+def event_rate_series(channel: str, multiple: float, order: int) -> list[float]:
+    """The Taylor coefficients of `event_rate(channel, multiple * p)`, from p^0."""
+    limit = _FULLY_MIXING[channel]
+    return [0.0, *(limit * (multiple / limit) ** j / j for j in range(1, order + 1))]
+
+
+def add_noise(circuit: stim.Circuit, noise: Noise, p: float, labels: Labels = None) -> stim.Circuit:
+    """The circuit with noise. With `labels`, each channel is tagged `kind channel [layer qubits]`."""
+    lines, layer = [], 0
+    for line in str(circuit).splitlines():
+        name, _, targets = line.partition(" ")
+        layer += name == "TICK"
+        if name not in _GATE_NOISE:
+            lines.append(line)
+            continue
+        kind, channel = _GATE_NOISE[name]
+        rate = _rate(noise, kind, channel, p)
+        if not rate:
+            faults = []
+        elif labels == "place":
+            qubits, arity = targets.split(), 1 + (name == "CX")
+            places = (" ".join(qubits[i : i + arity]) for i in range(0, len(qubits), arity))
+            faults = [f"{channel}[{kind} {channel} {layer} {place}]({rate}) {place}" for place in places]
+        else:
+            faults = [f"{channel}{f'[{kind} {channel}]' if labels else ''}({rate}) {targets}"]
+        if kind == "measure":
+            # Stim drops the tags of measurement errors, so a labelled one is a flip just before.
+            lines += [*faults, line] if labels or not rate else [f"{name}({rate}) {targets}"]
+        else:
+            lines += faults if name.startswith("I") else [line, *faults]
+    return stim.Circuit("\n".join(lines))
