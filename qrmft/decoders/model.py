@@ -1,0 +1,97 @@
+"""The one reader of Stim's error models."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import stim
+
+from qrmft._bits import Array, any_set, fingerprints, unpack
+
+_DECLARATION = re.compile(r"^(detector|logical_observable)(?:\[([^\]]*)\])?(?:\(([^)]*)\))? (.*)$", re.MULTILINE)
+_ERROR = re.compile(r"^error(?:\[([^\]]*)\])?\(([^)]*)\)(.*)$", re.MULTILINE)
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """Independent errors, each a row of words: its detectors, then from word `split` its observables.
+
+    Errors with equal effects are merged, unless the reader was asked to keep their tags apart. None is
+    likelier than 1/2: a likelier one is folded into `baseline`, the effect that occurs by default.
+    """
+
+    num_detectors: int
+    num_observables: int
+    probabilities: Array
+    effects: Array
+    baseline: Array
+    tags: list[str]
+    detector_labels: dict[int, tuple[str, tuple[float, ...]]]
+    observable_tags: dict[int, str]
+
+    @property
+    def split(self) -> int:
+        return max(1, -(-self.num_detectors // 64))
+
+    @property
+    def rates(self) -> Array:
+        """An error of probability q is an odd count of a Poisson stream with this mean."""
+        rates: Array = -0.5 * np.log1p(-np.minimum(2 * self.probabilities, 1 - 2**-53))
+        return rates
+
+    @property
+    def graphlike(self) -> bool:
+        return bool((np.bitwise_count(self.effects[:, : self.split]).sum(axis=1) <= 2).all())
+
+    def flags(self) -> Array:
+        """Which detectors have a fourth coordinate that is not zero."""
+        flags = np.zeros(self.num_detectors, np.uint8)
+        for index, (_, coordinates) in self.detector_labels.items():
+            flags[index] = len(coordinates) > 3 and coordinates[3] != 0
+        return flags
+
+    def detector_bits(self) -> Array:
+        return unpack(self.effects, self.num_detectors)
+
+
+def read_model(dem: stim.DetectorErrorModel, *, keep_tags: bool = False) -> ErrorModel:
+    """Pieces joined by `^` are one error, and a target named twice cancels."""
+    from qrmft.decoders.parsing import parse_targets
+
+    text = str(dem.flattened())
+    labels, observable_tags = {}, {}
+    for kind, tag, coordinates, targets in _DECLARATION.findall(text):
+        for target in targets.split():
+            if kind == "detector":
+                labels[int(target[1:])] = tag, tuple(float(c) for c in coordinates.split(",") if c)
+            elif tag:
+                observable_tags[int(target[1:])] = tag
+    errors = _ERROR.findall(text)
+    del text
+    split, rest = (max(1, -(-count // 64)) for count in (dem.num_detectors, dem.num_observables))
+    effects = np.zeros((len(errors), split + rest), np.uint64)
+    parse_targets(np.frombuffer("\n".join(e[2] for e in errors).encode() + b"\n", np.uint8), split, effects)
+    probabilities = np.array([float(e[1]) for e in errors])
+    baseline = np.bitwise_xor.reduce(effects[probabilities > 0.5], axis=0)
+    probabilities = np.minimum(probabilities, 1 - probabilities)
+    keep = np.flatnonzero((probabilities > 0) & any_set(effects))
+    tags = [errors[i][0] for i in keep] if keep_tags else []
+    probabilities, effects = probabilities[keep], effects[keep]
+    if not keep_tags:
+        probabilities, effects = _merge(probabilities, effects)
+    return ErrorModel(
+        dem.num_detectors, dem.num_observables, probabilities, effects, baseline, tags, labels, observable_tags
+    )
+
+
+def group_effects(effects: Array) -> tuple[Array, Array]:
+    """The first row of each distinct effect and each row's group, in an order set by the effects alone."""
+    _, first, group = np.unique(fingerprints(effects), return_index=True, return_inverse=True)
+    return first, group
+
+
+def _merge(probabilities: Array, effects: Array) -> tuple[Array, Array]:
+    first, group = group_effects(effects)
+    with np.errstate(divide="ignore"):
+        bias = np.bincount(group, np.log1p(-2 * probabilities), len(first))
+    return -0.5 * np.expm1(bias), effects[first]
