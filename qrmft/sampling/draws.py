@@ -1,0 +1,117 @@
+"""The kernel that draws only the few faults of a shot, instead of simulating every gate.
+
+Each shot has its own random stream, set by a key and the shot's number, so a range of shots comes out
+the same however it is divided among batches and workers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qrmft._bits import Array
+from qrmft._jit import kernel
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Streams(NamedTuple):
+    """Poisson streams of faults. Stream g owns faults `bounds[g]` to `bounds[g + 1]`.
+
+    A draw from it passes if the `marks` of its faults, the fingerprints of their flags, sum to `targets[g]`.
+    """
+
+    bounds: Array
+    cumulative: Array  # [stream, count]: the chance of at most that many faults
+    targets: Array
+    keep: Array  # with `alias`, Walker's table for each stream
+    alias: Array
+    marks: Array
+    effects: Array
+    kinds: Array  # summed over a shot's faults, for the caller to read
+
+
+@kernel
+def alias_table(weights: Array) -> tuple[Array, Array]:
+    keep, alias = weights * (len(weights) / weights.sum()), np.arange(len(weights))
+    small, large = list(np.flatnonzero(keep < 1)), list(np.flatnonzero(keep >= 1))
+    while small and large:
+        short, donor = small.pop(), large[-1]
+        alias[short] = donor
+        keep[donor] -= 1 - keep[short]
+        if keep[donor] < 1:
+            small.append(large.pop())
+    return keep, alias
+
+
+@kernel
+def _mix(state: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood)."""
+    state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return state ^ state >> np.uint64(31)
+
+
+@kernel
+def _uniform(state: np.uint64) -> float:
+    return float(np.int64(_mix(state) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def draw(
+    streams: Streams, key: np.uint64, first: int, shots: int, tries: int, fixed: int,
+    rows: Array, kinds: Array, attempts: Array, passes: Array,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Draw shots from number `first` until `shots` are done or `rows` is full.
+
+    Each stream is redrawn until it passes, at most `tries` times, or the shot is discarded. With `fixed`
+    at 0 or more, every draw has that many faults. Shots with a fault go into `rows` and `kinds`.
+    Returns the numbers of shots, rows and discards.
+    """
+    bounds, cumulative, targets, keep, alias, marks, effects, fault_kinds = streams
+    chosen = np.empty(len(targets) * max(fixed, cumulative.shape[1]), np.uint64)
+    filled = discards = 0
+    for shot in range(shots):
+        if filled == len(rows):
+            return shot, filled, discards
+        state = _mix(_mix(np.uint64(first + shot) * _STEP) ^ key)
+        total, passed = 0, True
+        for stream in range(len(targets)):
+            start, size, passed = bounds[stream], bounds[stream + 1] - bounds[stream], False
+            tried = 0
+            while not passed and tried < tries:
+                tried += 1
+                count = fixed
+                if fixed < 0:
+                    state += _STEP
+                    level, count = _uniform(state), 0
+                    while level >= cumulative[stream, np.uint64(count)]:
+                        count += 1
+                mark = targets[stream]
+                for i in range(total, total + count):
+                    state += _STEP
+                    position = _uniform(state) * size
+                    slot = np.uint64(start + int(position))
+                    other = np.uint64(alias[slot])
+                    fault = slot if position - int(position) < keep[slot] else other
+                    chosen[np.uint64(i)] = fault
+                    mark ^= marks[fault]
+                passed = mark == 0
+            attempts[stream] += tried
+            passes[stream] += passed
+            if not passed:
+                break
+            total += count
+        if not passed:
+            discards += 1
+        elif total:
+            kind = 0
+            for i in range(total):
+                kind += fault_kinds[chosen[i]]
+            for word in range(effects.shape[1]):
+                value = np.uint64(0)
+                for i in range(total):
+                    value ^= effects[chosen[i], word]
+                rows[filled, word] = value
+            kinds[filled] = kind
+            filled += 1
+    return shots, filled, discards

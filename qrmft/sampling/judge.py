@@ -1,0 +1,90 @@
+"""Runs any sinter decoder on sampled effects and says which observables it got wrong."""
+
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+
+from qrmft._bits import Array, any_set, bytes_to_words, words_to_bytes
+from qrmft._inputs import InputError
+from qrmft.decoders.base import Compiled, Decoder
+from qrmft.decoders.model import ErrorModel
+
+_MATCHERS = ("PyMatchingDecoder", "FusionBlossomDecoder")
+
+
+def is_perfectionist(decoder: Any) -> bool:
+    return type(decoder) is type(sinter.BUILT_IN_SAMPLERS["perfectionist"])
+
+
+def is_judgeable(decoder: Any) -> bool:
+    """Whether it decodes shots it is given, and is not a sampler that makes its own."""
+    return is_perfectionist(decoder) or hasattr(decoder, "compile_decoder_for_dem")
+
+
+def is_matcher(decoder: Any) -> bool:
+    return type(decoder).__name__ in _MATCHERS
+
+
+def postselected(decoder: Any, model: ErrorModel) -> Array:
+    """The detectors that discard a shot: the flags, or all of them for `perfectionist`."""
+    return np.ones(model.num_detectors, np.uint8) if is_perfectionist(decoder) else model.flags()
+
+
+def check_graphlike(model: ErrorModel) -> None:
+    if not model.graphlike:
+        raise InputError(
+            "Matching needs errors that flip at most two detectors. This model has heavier ones, which a "
+            "matching decoder would drop without a word. Use fault-search."
+        )
+
+
+class Judge:
+    def __init__(self, decoder: Any, dem: stim.DetectorErrorModel, model: ErrorModel) -> None:
+        self._split, self._detectors, self._observables = (model.split, model.num_detectors, model.num_observables)
+        if is_matcher(decoder):
+            check_graphlike(model)
+            dem = _likeliest_first(dem)
+        if is_perfectionist(decoder):
+            decoder = sinter.BUILT_IN_DECODERS["vacuous"]
+        try:
+            own = isinstance(decoder, Decoder)
+            self._compiled = decoder.compile(model) if own else decoder.compile_decoder_for_dem(dem=dem)
+        except NotImplementedError as error:
+            raise InputError(
+                f"{type(decoder).__name__} only decodes through files. Run it under plain sinter collect."
+            ) from error
+
+    @property
+    def fallbacks(self) -> int:
+        return self._compiled.fallbacks if isinstance(self._compiled, Compiled) else 0
+
+    def mistakes(self, rows: Array) -> tuple[Array, Array]:
+        """The wrongly decoded observables of each row, as words, and which rows the decoder discarded."""
+        syndromes, truth = np.ascontiguousarray(rows[:, : self._split]), rows[:, self._split :]
+        discarded = np.zeros(len(rows), bool)
+        if isinstance(self._compiled, Compiled):
+            return self._compiled.decode(syndromes) ^ truth, discarded
+        if not len(rows):
+            return truth, discarded
+        packed = words_to_bytes(syndromes, self._detectors)
+        answers = np.asarray(self._compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed))
+        width = -(-self._observables // 8)
+        if answers.dtype != np.uint8 or answers.shape not in ((len(rows), width), (len(rows), width + 1)):
+            raise InputError(
+                f"The decoder returned {answers.dtype} of shape {answers.shape} for {len(rows)} shots. "
+                f"It must return uint8 rows of {width} bytes, or one more to discard."
+            )
+        discarded = any_set(answers[:, width:])
+        wrong = bytes_to_words(answers[:, :width], self._observables) ^ truth
+        wrong[discarded] = 0
+        return wrong, discarded
+
+
+def _likeliest_first(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    """Of parallel edges with different observables, pymatching keeps those of the first."""
+    ordered = stim.DetectorErrorModel()
+    for entry in sorted(dem.flattened(), key=lambda e: -e.args_copy()[0] if e.type == "error" else 0):
+        ordered.append(entry)
+    return ordered

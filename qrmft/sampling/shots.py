@@ -1,0 +1,147 @@
+"""Counts of shots, failures and discards for one circuit and decoder."""
+
+import re
+import secrets
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+
+from qrmft._bits import Array, any_set, bytes_to_words, pack, unpack
+from qrmft._inputs import InputError
+from qrmft.decoders.model import ErrorModel, read_model
+from qrmft.sampling.judge import Judge, postselected
+from qrmft.sampling.source import Batch, Source, stream_key
+
+MOST_TRIES = 2000
+_STIM_BLOCK = 1 << 14
+
+
+def error_model(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, bool]:
+    """The plain, undecomposed model, and whether it describes the circuit exactly."""
+    try:
+        return circuit.detector_error_model(), True
+    except ValueError:
+        try:
+            return circuit.detector_error_model(approximate_disjoint_errors=True), False
+        except ValueError as error:
+            reason = str(error).strip().splitlines()[0]
+            raise InputError(f"Stim cannot make an error model of this circuit: {reason}") from error
+
+
+class Shots(sinter.CompiledSampler):
+    """Flagged shots are discarded; with `retries`, a flagged ancilla is drawn again instead.
+
+    An ancilla that fails `MOST_TRIES` times in a row discards its shot, which bounds the work and leaves
+    the kept shots unbiased.
+    """
+
+    def __init__(self, circuit: stim.Circuit, decoder: Any, *, retries: bool = False) -> None:
+        dem, exact = error_model(circuit)
+        model = read_model(dem)
+        self._judge = Judge(decoder, dem, model)
+        flags = postselected(decoder, model)
+        only_flags = bool((flags == model.flags()).all())
+        self._tries = MOST_TRIES if retries and only_flags else 1
+        self._source = Source(model, flags, separate=only_flags) if exact else _Simulated(circuit, model, flags)
+        self._cnots = [_attempt_cnots(model, row) for row in self._source.stream_flags]
+        self._observables = model.num_observables
+        bases = [model.observable_tags.get(i, "").split(" ")[0] for i in range(model.num_observables)]
+        self._by_basis = {b: np.flatnonzero([basis == b for basis in bases]) for b in "XZ" if b in bases}
+        self._quiet_wrong, self._quiet_discarded = self._judge.mistakes(model.baseline[None])
+        self._key, self._next = secrets.randbits(64), 0
+        self.nbytes = 60_000_000 + 8 * model.effects.nbytes
+        self.take(0, 0, 1)  # Loads the kernels, so that the first timed batch is typical.
+
+    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        self._next += suggested_shots
+        return self.take(self._key, self._next - suggested_shots, suggested_shots)
+
+    def handles_throttling(self) -> bool:
+        return False
+
+    def take(self, key: int, first: int, shots: int, *, per_qubit: bool = False) -> sinter.AnonTaskStats:
+        """Shots number `first` onward of the streams named by `key`."""
+        started, fallbacks = time.monotonic(), self._judge.fallbacks
+        errors = discards = 0
+        counts: Counter[str] = Counter()
+        for batch in self._source.batches(key, first, shots, tries=self._tries):
+            wrong, dropped = self._judge.mistakes(batch.rows)
+            discards += batch.discards + int(dropped.sum()) + batch.quiet * int(self._quiet_discarded[0])
+            for rows, times in ((wrong, 1), (self._quiet_wrong, batch.quiet)):
+                failed = rows[any_set(rows)]
+                errors += times * len(failed)
+                counts += self._breakdown(failed, times, per_qubit)
+            for cnots, attempts, passes in zip(
+                self._cnots, batch.attempts.tolist(), batch.passes.tolist(), strict=True
+            ):
+                if cnots:
+                    counts.update(ancilla_attempts=attempts, ancillas=passes, ancilla_cnots=attempts * cnots)
+        counts["fallbacks"] = self._judge.fallbacks - fallbacks
+        counts["tallied"] = shots - discards
+        counts["tallied_per_qubit"] = (shots - discards) * per_qubit
+        return sinter.AnonTaskStats(shots, errors, discards, time.monotonic() - started, +counts)
+
+    def _breakdown(self, failed: Array, times: int, per_qubit: bool) -> Counter[str]:
+        """A logical X error shows in the Z observables. Qubit i owns the i-th observable of each basis."""
+        counts: Counter[str] = Counter()
+        if not len(failed) or not self._by_basis:
+            return counts
+        for basis, columns in self._by_basis.items():
+            mask = pack(np.isin(np.arange(self._observables), columns)[None])
+            counts["x_errors" if basis == "Z" else "z_errors"] = times * int(any_set(failed & mask).sum())
+        if per_qubit:
+            bits = unpack(failed, self._observables)
+            hit = np.bitwise_or.reduce([bits[:, columns] for columns in self._by_basis.values()])
+            counts.update({f"qubit_{i}": times * count for i, count in enumerate(hit.sum(axis=0).tolist())})
+        return counts
+
+
+def _attempt_cnots(model: ErrorModel, flags: Array) -> int:
+    tag = model.detector_labels.get(int(flags.argmax()), ("",))[0] if flags.any() else ""
+    match = re.fullmatch(r"flag cnots=(\d+)", tag)
+    return int(match[1]) if match else 0
+
+
+class _Simulated:
+    """Stim's own sampler, for circuits whose noise is not a set of independent errors."""
+
+    def __init__(self, circuit: stim.Circuit, model: ErrorModel, flags: Array) -> None:
+        self._circuit, self._mask = circuit, pack(flags[None])
+        self._sizes = model.num_detectors, model.num_observables
+        self.stream_flags = flags[None][:0]
+
+    def batches(self, key: int, first: int, shots: int, *, tries: int) -> Iterator[Batch]:
+        for block in range(first // _STIM_BLOCK, -(-(first + shots) // _STIM_BLOCK)):
+            sampler = self._circuit.compile_detector_sampler(seed=stream_key(key, block))
+            parts = sampler.sample(_STIM_BLOCK, separate_observables=True, bit_packed=True)
+            wanted = slice(max(0, first - block * _STIM_BLOCK), first + shots - block * _STIM_BLOCK)
+            detectors, truth = (bytes_to_words(p[wanted], size) for p, size in zip(parts, self._sizes, strict=True))
+            flagged = any_set(detectors & self._mask)
+            none = np.zeros(0, np.int64)
+            yield Batch(np.hstack([detectors, truth])[~flagged], none, 0, int(flagged.sum()), none, none)
+
+
+@dataclass(frozen=True)
+class FaultSampler(sinter.Sampler):
+    """The sweep's sampler, for use as a custom decoder under `sinter.collect`.
+
+    It postselects on the circuit's flags. With `retries`, every shot gets freshly drawn accepted ancillas.
+    """
+
+    decoder: Any
+    retries: bool = False
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> Shots:
+        if task.postselected_observables_mask is not None:
+            raise InputError("FaultSampler does not postselect on observables. Use the decoder on its own.")
+        if task.postselection_mask is not None:
+            flags = sinter.post_selection_mask_from_4th_coord(task.circuit)
+            if not np.array_equal(task.postselection_mask, flags):
+                raise InputError("FaultSampler postselects on the fourth coordinate only. Drop the task's mask.")
+        return Shots(task.circuit, self.decoder, retries=self.retries)

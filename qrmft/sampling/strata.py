@@ -1,0 +1,152 @@
+"""Shots with a fixed number of faults, which serve every p at once.
+
+A circuit's faults form one Poisson stream per kind of noise. Faults are drawn in the proportions that
+hold as p goes to 0, and each outcome is filed under its *mix*, the number of faults of each kind, so
+that it can be weighted exactly for any p.
+"""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qrmft._bits import Array, any_set, pack
+from qrmft.circuits.experiments import Experiment
+from qrmft.circuits.noise import Labels, event_rate
+from qrmft.decoders.model import ErrorModel, group_effects, read_model
+from qrmft.sampling.judge import Judge, postselected
+from qrmft.sampling.source import Source
+
+MIX_BITS = 9
+MOST_FAULTS = (1 << MIX_BITS) - 1
+_PROBE = 1e-6
+
+
+@dataclass(frozen=True)
+class NoiseKind:
+    """All channels of one kind. `size` counts them, less the share of their Paulis that has no effect."""
+
+    name: str
+    channel: str
+    multiple: float
+    size: float
+
+    def mean(self, p: float) -> float:
+        """The expected number of faults."""
+        return self.size * event_rate(self.channel, self.multiple * p)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledFaults:
+    """Fault i is the share `shares[i]` of one channel's stream, and of kind `kinds[kind_of[i]]`."""
+
+    model: ErrorModel
+    kinds: tuple[NoiseKind, ...]
+    kind_of: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, experiment: Experiment, labels: Labels) -> "LabelledFaults":
+        model = read_model(experiment.circuit(_PROBE, labels).detector_error_model(), keep_tags=True)
+        heads = [re.split(r" (?=\d)", tag, maxsplit=1)[0] for tag in model.tags]
+        names, kind_of = np.unique(np.array(heads, str), return_inverse=True)
+        kinds, shares = [], model.rates
+        for index, (name, channel) in enumerate(map(str.split, names.tolist())):
+            multiple = experiment.noise.multiple(name)
+            shares[kind_of == index] /= event_rate(channel, float(f"{multiple * _PROBE:.6g}"))
+            kinds.append(NoiseKind(name, channel, multiple, float(shares[kind_of == index].sum())))
+        return cls(model, tuple(kinds), kind_of, shares)
+
+    @property
+    def slopes(self) -> Array:
+        """Each fault's probability over p, as p goes to 0."""
+        slopes: Array = self.shares * np.array([kind.multiple for kind in self.kinds])[self.kind_of]
+        return slopes
+
+
+def judge_for(experiment: Experiment, decoder: Any, p: float) -> tuple[Judge, Array]:
+    """The decoder as compiled at `p`, and the detectors that discard a shot."""
+    dem = experiment.circuit(p).detector_error_model()
+    model = read_model(dem)
+    return Judge(decoder, dem, model), postselected(decoder, model)
+
+
+def fault_sets(effects: Array, size: int, judge: Judge, flags: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Every set of `size` faults that is kept, in batches of (members, effects, wrong observables)."""
+    mask = pack(flags[None])
+    for members in combinations(len(effects), size):
+        rows = np.bitwise_xor.reduce(effects[members.T], axis=0)
+        if mask.any():
+            passed = ~any_set(rows[:, : mask.shape[1]] & mask)
+            members, rows = members[passed], rows[passed]
+        wrong, dropped = judge.mistakes(rows)
+        yield members[~dropped], rows[~dropped], wrong[~dropped]
+
+
+def combinations(count: int, size: int) -> Iterator[Array]:
+    """Every set of `size` numbers below `count`, as batches of rows."""
+    pending, total = [], 0
+    for head in itertools.combinations(range(count), size - 1):
+        last = np.arange(head[-1] + 1 if head else 0, count)
+        block = np.empty((len(last), size), np.int64)
+        block[:, :-1], block[:, -1] = head, last
+        pending.append(block)
+        total += len(block)
+        if total >= 1 << 16:
+            yield np.concatenate(pending)
+            pending, total = [], 0
+    if total:
+        yield np.concatenate(pending)
+
+
+@dataclass
+class Stratum:
+    """Counts at one number of faults. `failed` and `passed` split the kept shots by mix."""
+
+    shots: int = 0
+    fallbacks: int = 0
+    failed: Counter[int] = field(default_factory=Counter)
+    passed: Counter[int] = field(default_factory=Counter)
+
+    def add(self, other: "Stratum") -> None:
+        self.shots += other.shots
+        self.fallbacks += other.fallbacks
+        self.failed += other.failed
+        self.passed += other.passed
+
+
+class Strata:
+    def __init__(self, experiment: Experiment, decoder: Any, decoder_p: float) -> None:
+        self._faults = faults = LabelledFaults.of(experiment, "kind")
+        self._judge, self._flags = judge_for(experiment, decoder, decoder_p)
+        mixes = 1 << MIX_BITS * faults.kind_of.astype(np.int64)
+        self._source = Source(faults.model, self._flags, separate=False, rates=faults.slopes, kinds=mixes)
+        self.nbytes = 60_000_000 + 8 * faults.model.effects.nbytes
+
+    def take(self, key: int, faults: int, first: int, shots: int) -> Stratum:
+        result, fallbacks = Stratum(shots), self._judge.fallbacks
+        for batch in self._source.batches(key, first, shots, faults=faults):
+            wrong, dropped = self._judge.mistakes(batch.rows)
+            failed = any_set(wrong)
+            for counter, rows in ((result.failed, failed), (result.passed, ~failed & ~dropped)):
+                mixes, counts = np.unique(batch.kinds[rows], return_counts=True)
+                counter.update(dict(zip(mixes.tolist(), counts.tolist(), strict=True)))
+        result.fallbacks = self._judge.fallbacks - fallbacks
+        return result
+
+    def harmless(self, known: int, most_sets: int) -> int:
+        """The largest count up to which no set of faults fails, going on from `known` by enumeration."""
+        effects = self._faults.model.effects
+        effects = effects[group_effects(effects)[0]]
+        for size in range(known + 1, len(effects) + 1):
+            if math.comb(len(effects), size) > most_sets:
+                break
+            if any(wrong.any() for _, _, wrong in fault_sets(effects, size, self._judge, self._flags)):
+                break
+            known = size
+        return known
