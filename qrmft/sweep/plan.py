@@ -1,0 +1,168 @@
+"""Plans: settings from a TOML file, flags or keywords, checked and expanded into points."""
+
+import itertools
+import math
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qrmft._inputs import InputError, PathLike, choose, read_text, real_number, whole_number
+from qrmft.circuits.experiments import EXPERIMENTS, Experiment
+from qrmft.decoders.registry import find_decoder, load_decoders
+from qrmft.sweep.points import CircuitFile, Point
+
+FORMAT = 1
+MOST_POINTS = 100_000
+DEFAULTS: dict[str, Any] = {
+    "code": ["qrm:2,4", "qrm:3,6"],
+    "encoder": ["recursive", "row-reduced"],
+    "experiment": "encode",
+    "noise": "gate",
+    "p": "1e-4:1e-2:7",
+}
+GRID_KEYS = (*DEFAULTS, "decoder", "parties", "circuit", "max_shots", "max_errors", "per_qubit")
+RUN_KEYS = ("workers", "out", "plot", "scheduler", "seed", "custom_decoders")
+
+
+@dataclass(frozen=True)
+class Plan:
+    points: list[Point]
+    workers: int | None
+    out: Path | None
+    plot: Path | None
+    scheduler: Any
+    seed: int | None
+
+
+def make_plan(path: PathLike | None, defaults: Mapping[str, Any] | None = None, /, **settings: Any) -> Plan:
+    """The plan in the file at `path`, if any. Settings that are not None override it; `defaults` yield to it."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    shared, grids = _read(Path(path)) if path is not None else ({}, [{}])
+    run = shared | given
+    custom = run.get("custom_decoders") or {}
+    if not isinstance(custom, Mapping):
+        custom = {
+            name: d for source in _listed(custom, "custom_decoders") for name, d in load_decoders(str(source)).items()
+        }
+    points: dict[Any, Point] = {}
+    for grid in grids:
+        for point in _expand(dict(defaults or {}) | shared | grid | given, custom, MOST_POINTS - len(points)):
+            points[point.key] = point.widened(points.get(point.key, point))
+    return Plan(
+        points=list(points.values()),
+        workers=None if run.get("workers", "auto") == "auto" else whole_number(run["workers"], "workers", least=0),
+        out=Path(run["out"]).expanduser() if "out" in run else None,
+        plot=Path(run["plot"]).expanduser() if "plot" in run else None,
+        scheduler=run.get("scheduler"),
+        seed=whole_number(run["seed"], "seed", least=0) if "seed" in run else None,
+    )
+
+
+def _read(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f'{path} is not valid TOML: {error}. A line looks like code = ["qrm:2,4"].') from error
+    if not table:
+        raise InputError(f'The plan {path} is empty. Give at least one key, such as code = ["qrm:2,4"].')
+    shared = _normalised(table, (*GRID_KEYS, *RUN_KEYS, "grid", "format"), path)
+    if (version := whole_number(shared.pop("format", FORMAT), "format")) > FORMAT:
+        raise InputError(f"{path} has plan format {version}; this release reads up to {FORMAT}. Upgrade qrmft.")
+    grids = _listed(shared.pop("grid", [{}]), "grid")
+    if not all(isinstance(grid, dict) for grid in grids):
+        raise InputError(f"In {path}, grid must be a table. Start each one with the line [[grid]].")
+    return shared, [_normalised(grid, GRID_KEYS, path) for grid in grids]
+
+
+def _normalised(table: dict[str, Any], keys: Iterable[str], path: Path) -> dict[str, Any]:
+    result = {}
+    for spelled, value in table.items():
+        key = choose(spelled, keys, f"key in {path}")
+        if key in result:
+            raise InputError(f"{path} sets {key} twice. Keep one.")
+        if "\ufffd" in str(value):
+            raise InputError(f"In {path}, {key} has characters that are not UTF-8. Save the plan as UTF-8.")
+        if key in ("out", "plot", "circuit"):
+            names = _listed(value, key) if key == "circuit" else [value]
+            if not all(isinstance(name, str) and name for name in names):
+                raise InputError(f"In {path}, {key} is {value!r}; it must be a file name in quotes.")
+            paths = [path.parent / Path(name).expanduser() for name in names]
+            value = paths if key == "circuit" else paths[0]
+        result[key] = value
+    return result
+
+
+def _listed(value: Any, what: str) -> list[Any]:
+    several = isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) != 0
+    values = list(value) if several else [value]
+    if not values:
+        raise InputError(f"{what} is an empty list. Give at least one value, or leave it out.")
+    return values
+
+
+def rates(value: Any) -> list[float]:
+    """Noise rates from numbers and from ranges `low:high:count`, evenly spaced in log p.
+
+    >>> rates(["1e-4:1e-2:3", 0.02])
+    [0.0001, 0.001, 0.01, 0.02]
+    """
+    result = []
+    for item in _listed(value, "p"):
+        if not (isinstance(item, str) and ":" in item):
+            result.append(real_number(item, "p", most=1))
+            continue
+        if item.count(":") != 2:
+            raise InputError(f"The range {item!r} is not low:high:count. Write it like 1e-4:1e-2:7.")
+        *ends, last = item.split(":")
+        low, high = (real_number(end, f"An end of the range {item}", most=1) for end in ends)
+        count = whole_number(last, f"The count of the range {item}", least=2)
+        if not 0 < low < high or count > MOST_POINTS:
+            raise InputError(f"The range {item} needs 0 < low < high and at most {MOST_POINTS:,} points.")
+        result += [real_number(p, "p") for p in np.geomspace(low, high, count)]
+    return list(dict.fromkeys(result))
+
+
+def _limits(settings: dict[str, Any]) -> tuple[int, int | None]:
+    """A limit on shots alone means exactly that many shots."""
+    shots, errors = (whole_number(settings[k], k) if k in settings else None for k in ("max_shots", "max_errors"))
+    if shots is None:
+        return (1_000_000, 1000) if errors is None else (1_000_000_000, errors)
+    return shots, errors
+
+
+def _expand(settings: dict[str, Any], custom: Mapping[str, Any], room: int) -> list[Point]:
+    limits, per_qubit = _limits(settings), settings.get("per_qubit", False)
+    if not isinstance(per_qubit, bool | np.bool_):
+        raise InputError(f"per_qubit is {per_qubit!r}; it must be true or false, without quotes.")
+    named = (
+        [find_decoder(str(name), custom) for name in _listed(settings["decoder"], "decoder")]
+        if "decoder" in settings
+        else []
+    )
+    if "circuit" in settings:
+        if clash := [key for key in (*DEFAULTS, "parties") if key in settings]:
+            raise InputError(f"A circuit file fixes its own {clash[0]}. Give either circuit or {clash[0]}.")
+        files = [CircuitFile.read(path) for path in _listed(settings["circuit"], "circuit")]
+        return [Point(f, None, d, *limits, False) for f in files for d in named or [find_decoder(f.default_decoder)]]
+    axes = [_listed(settings.get(key, DEFAULTS[key]), key) for key in ("experiment", "code", "encoder", "noise")]
+    ps, parties = rates(settings.get("p", DEFAULTS["p"])), _listed(settings.get("parties"), "parties")
+    if (size := math.prod(map(len, [*axes, ps, parties])) * max(1, len(named))) > room:
+        raise InputError(f"This grid has {size:,} points; a sweep holds at most {MOST_POINTS:,}. Split it.")
+    names = axes[0] = [choose(name, EXPERIMENTS, "experiment") for name in axes[0]]
+    experiments = dict.fromkeys(
+        Experiment.of(name, code, encoder, noise, count if name == "ghz" or "ghz" not in names else None)
+        for name, code, encoder, noise, count in itertools.product(*axes, parties)
+    )
+    points = []
+    for experiment in experiments:
+        if experiment.code.k == 0 and experiment.name != "ghz":
+            code = experiment.code
+            raise InputError(f"{code} has no logical qubit, so {experiment.name} cannot fail. Try p{code.name}.")
+        for decoder in named or [find_decoder(experiment.kind.decoder)]:
+            by_qubit = bool(per_qubit) and experiment.name != "ghz"
+            points += [Point(experiment, experiment.check(p), decoder, *limits, by_qubit) for p in ps]
+    return points

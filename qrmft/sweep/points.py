@@ -1,0 +1,161 @@
+"""One point of a sweep: its circuit, its identity, and whether it can run."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import sinter
+import stim
+
+from qrmft._inputs import InputError, PathLike, read_text
+from qrmft.circuits.experiments import EXPERIMENTS, Experiment
+from qrmft.decoders import ExactML, RMList
+from qrmft.decoders.exact import check_fits
+from qrmft.decoders.model import read_model
+from qrmft.decoders.registry import Named
+from qrmft.decoders.rm_list import read_rounds
+from qrmft.encoders.draft import Shape
+from qrmft.encoders.rows import fan_out_count
+from qrmft.sampling.judge import check_graphlike, is_matcher
+from qrmft.sampling.shots import error_model
+
+CIRCUIT_HEADER = "# Written by qrmft; the file is whole if it ends with the line '# end'."
+
+
+@dataclass(frozen=True)
+class CircuitFile:
+    """A user's circuit. Its metadata comes from a name of `key=value` terms, as under sinter."""
+
+    name: str
+    text: str = field(repr=False)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "CircuitFile":
+        text = read_text(path)
+        if CIRCUIT_HEADER in text and not text.rstrip().endswith("# end"):
+            raise InputError(f"{path} is cut short: its last line should be '# end'. Export it again.")
+        try:
+            circuit = stim.Circuit("\n".join(line.split("#")[0].strip() for line in text.splitlines()))
+        except (ValueError, IndexError) as error:
+            raise InputError(f"{path} is not a Stim circuit: {_first_bad_line(text, error)}") from error
+        if not circuit.num_observables:
+            raise InputError(f"{path} has no OBSERVABLE_INCLUDE, so no shot can fail. Check that it is whole.")
+        return cls(Path(path).name, str(circuit))
+
+    def metadata(self) -> dict[str, Any]:
+        stem = self.name.removesuffix(".stim")
+        if not re.fullmatch(r"[^=,]+=[^=,]+(,[^=,]+=[^=,]+)*", stem):
+            return {"file": self.name}
+        return dict(sinter.comma_separated_key_values(stem + ".stim"))
+
+    @property
+    def default_decoder(self) -> str:
+        kind = EXPERIMENTS.get(self.metadata().get("experiment", ""))
+        return kind.decoder if kind else "fault-search"
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def _first_bad_line(text: str, error: Exception) -> str:
+    for number, line in enumerate(text.splitlines(), 1):
+        try:
+            stim.Circuit("" if "{" in line or "}" in line else line.split("#")[0].strip())
+        except (ValueError, IndexError) as local:
+            return f"line {number}: {str(local).splitlines()[0]}"
+    return str(error).splitlines()[0]
+
+
+@dataclass(frozen=True)
+class Point:
+    source: Experiment | CircuitFile
+    p: float | None
+    decoder: Named
+    max_shots: int = 0
+    max_errors: int | None = None
+    per_qubit: bool = False
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Everything that the distribution of its shots depends on."""
+        return self.source, self.p, self.decoder
+
+    @property
+    def retries(self) -> bool:
+        kind = EXPERIMENTS.get(
+            self.source.name if isinstance(self.source, Experiment) else self.source.metadata().get("experiment", "")
+        )
+        return bool(kind and kind.retries)
+
+    def widened(self, other: "Point") -> "Point":
+        """The same point, asked for twice, with the larger limits."""
+        errors = self.max_errors and other.max_errors and max(self.max_errors, other.max_errors)
+        shots = max(self.max_shots, other.max_shots)
+        return replace(self, max_shots=shots, max_errors=errors, per_qubit=self.per_qubit or other.per_qubit)
+
+    def circuit(self) -> stim.Circuit:
+        if isinstance(self.source, CircuitFile):
+            return stim.Circuit(self.source.text)
+        assert self.p is not None
+        return self.source.circuit(self.p)
+
+    def identity(self) -> sinter.TaskStats:
+        """Its row of the results file, with no shots yet.
+
+        The id leaves out the error model, which follows from the circuit but whose last digits can differ
+        between machines and versions of Stim.
+        """
+        extra = {"revision": self.decoder.revision} | ({} if self.p is None else {"p": self.p})
+        metadata = dict(sorted((self.source.metadata() | extra).items()))
+        task = sinter.Task(
+            circuit=self.circuit(),
+            decoder=self.decoder.name,
+            detector_error_model=stim.DetectorErrorModel(),
+            json_metadata=metadata,
+            skip_validation=True,
+        )
+        return sinter.TaskStats(strong_id=task.strong_id(), decoder=self.decoder.name, json_metadata=metadata)
+
+    def __str__(self) -> str:
+        return f"{self.source}{'' if self.p is None else f', p = {self.p:g}'}, decoder {self.decoder.name}"
+
+
+def memory_bytes() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
+def check_runnable(points: Iterable[Point]) -> None:
+    """Refuse, before any shot is taken, a model too large for memory or for its decoder."""
+    noisiest = {(point.source, point.decoder): point for point in sorted(points, key=lambda point: point.p or 0)}
+    for point in noisiest.values():
+        decoder, source = point.decoder.decoder, point.source
+        try:
+            if isinstance(source, Experiment):
+                _check_memory(source)
+            if is_matcher(decoder) or isinstance(decoder, ExactML) or isinstance(source, CircuitFile):
+                model = read_model(error_model(point.circuit())[0])
+                if is_matcher(decoder):
+                    check_graphlike(model)
+                elif isinstance(decoder, ExactML):
+                    check_fits(model)
+                elif isinstance(decoder, RMList):
+                    read_rounds(model)
+        except InputError as error:
+            raise InputError(f"Cannot run {source} with {point.decoder.name}. {error}") from error
+
+
+def _check_memory(experiment: Experiment) -> None:
+    code, kind = experiment.code, experiment.kind
+    gates = code.n * code.m // 2
+    if experiment.encoder in ("row-reduced", "naive"):
+        gates = fan_out_count(Shape.of(code, None), reduced=experiment.encoder == "row-reduced")
+    copies = 32 if kind.retries else 4 if kind.verifies else 1
+    # About ten faults a gate, each naming a tenth of the detectors, held a few times over as text.
+    if (needed := 20 * gates * copies * code.n) > memory_bytes() // 2:
+        raise InputError(
+            f"Its error model needs about {needed / 1e9:.0f} GB in each worker, and this machine has "
+            f"{memory_bytes() / 1e9:.0f} GB. Take a smaller m or a cheaper encoder."
+        )

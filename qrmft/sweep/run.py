@@ -1,0 +1,70 @@
+"""Running a sweep."""
+
+import contextlib
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sinter
+
+from qrmft._inputs import InputError, PathLike, QrmftWarning
+from qrmft.codes import CodeLike
+from qrmft.sampling.judge import is_judgeable
+from qrmft.sweep.cluster import open_pool
+from qrmft.sweep.collect import Collector
+from qrmft.sweep.labels import caveats
+from qrmft.sweep.plan import Plan, make_plan
+from qrmft.sweep.points import check_runnable
+from qrmft.sweep.progress import Meter
+from qrmft.sweep.store import ResultsFile
+
+Names = str | Iterable[str] | None
+Rates = float | str | Iterable[float | str]
+
+
+def run_sweep(
+    plan: PathLike | None = None,
+    *,
+    code: CodeLike | Iterable[CodeLike] | None = None,
+    encoder: Names = None,
+    experiment: Names = None,
+    noise: Names = None,
+    p: Rates | None = None,
+    decoder: Names = None,
+    parties: int | Iterable[int] | None = None,
+    circuit: PathLike | Iterable[PathLike] | None = None,
+    max_shots: float | None = None,
+    max_errors: float | None = None,
+    per_qubit: bool | None = None,
+    workers: int | None = None,
+    out: PathLike | None = None,
+    scheduler: Any = None,
+    seed: int | None = None,
+    custom_decoders: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> list[sinter.TaskStats]:
+    """Sample every point of a grid, and return the totals of those points in grid order.
+
+    The keywords are the flags of `qrmft sweep` and override the TOML `plan`. Shots already in `out` count
+    toward the limits. `scheduler` is a Dask address or client; `workers=0` runs in this process.
+
+    >>> (stats,) = run_sweep(code="qrm:2,4", encoder="recursive", p=1e-3, max_shots=1000, workers=0)
+    >>> stats.shots, stats.decoder, stats.json_metadata["n"]
+    (1000, 'fault-search', 16)
+    """
+    settings = {key: value for key, value in locals().items() if key not in ("plan", "progress")}
+    results = run_plan(make_plan(plan, **settings), progress=progress)
+    for caveat in caveats(results):
+        warnings.warn(caveat, QrmftWarning, stacklevel=2)
+    return results
+
+
+def run_plan(plan: Plan, *, progress: bool) -> list[sinter.TaskStats]:
+    for point in plan.points:
+        if plan.seed is not None and not is_judgeable(point.decoder.decoder):
+            raise InputError(f"{point.decoder.name} draws its own shots and cannot be seeded. Drop the seed.")
+    check_runnable(plan.points)
+    with contextlib.ExitStack() as stack:
+        pool = stack.enter_context(open_pool(plan.workers, plan.scheduler))
+        file = stack.enter_context(contextlib.closing(ResultsFile(plan.out))) if plan.out else None
+        return Collector(plan.points, pool, file, plan.seed).run(stack.enter_context(Meter(progress)))
