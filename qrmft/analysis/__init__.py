@@ -1,0 +1,1 @@
+"""Propagation, entanglement, fault counts, curves and thresholds, as frozen results. No drawing."""

@@ -1,0 +1,145 @@
+"""Comparing encoders, and splitting a failure rate into its parts."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sinter
+
+from qrmft.analysis.crossing import Gap, bracket, crossing
+from qrmft.analysis.estimate import Estimate, proportion
+from qrmft.analysis.series import Data, Series, series_of
+from qrmft.circuits.noise import Noise
+from qrmft.encoders import ENCODERS
+from qrmft.sweep.labels import metadata_of, phrase
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The failure rate of `encoders[0]` over that of `encoders[1]`."""
+
+    label: str
+    encoders: tuple[str, str]
+    p: float
+    ratio: Estimate
+
+    @property
+    def winner(self) -> str | None:
+        """The encoder that fails less, if the data can tell at 95%."""
+        return self.encoders[0] if self.ratio.high < 1 else self.encoders[1] if self.ratio.low > 1 else None
+
+
+@dataclass(frozen=True)
+class IdleCrossover:
+    """The idle rate, as a multiple of p, at which the better encoder changes; None if it does not."""
+
+    label: str
+    p: float
+    idle: Estimate | None
+    note: str
+
+
+@dataclass(frozen=True)
+class Split:
+    """How often any logical X error, any logical Z error, and any error on each logical qubit occurs.
+
+    An experiment that reads one basis cannot see the other kind of error, and gives None for it.
+    """
+
+    x: Estimate | None
+    z: Estimate | None
+    qubits: tuple[Estimate, ...]
+
+
+def ratio(a: Estimate, b: Estimate) -> Estimate:
+    """Of two independent rates; each side's relative widths add in quadrature."""
+    if not (a.low and b.low):
+        return Estimate(math.nan, a.low / b.high if b.high else 0, a.high / b.low if b.low else math.inf, "bound")
+    value = a.value / b.value
+    low = value * math.exp(-math.hypot(math.log(a.value / a.low), math.log(b.high / b.value)))
+    high = value * math.exp(math.hypot(math.log(a.high / a.value), math.log(b.value / b.low)))
+    return Estimate(value, low, high, "exact" if a.kind == b.kind == "exact" else "sampled")
+
+
+def _rivals(data: Data) -> Iterator[tuple[Series, Series, int, int]]:
+    """Two series that differ only in their encoder, and the index in each of a p they share."""
+    groups: dict[tuple[Any, ...], list[Series]] = {}
+    rank = {name: index for index, name in enumerate(ENCODERS)}
+    for series in series_of(data):
+        if "encoder" in series.topics:
+            groups.setdefault(series.without("encoder", "order"), []).append(series)
+    for group in groups.values():
+        group.sort(key=lambda series: (rank.get(series.topics["encoder"], len(rank)), series.topics["encoder"]))
+        for a, b in itertools.combinations(group, 2):
+            for i, j in zip(*np.intersect1d(a.ps, b.ps, return_indices=True)[1:], strict=True):
+                yield a, b, int(i), int(j)
+
+
+def _setting(series: Series) -> dict[str, str]:
+    return {key: value for key, value in series.topics.items() if key not in ("encoder", "order")}
+
+
+def compare_encoders(data: Data) -> list[Comparison]:
+    """The ratio of failure rates for every two encoders that were run at the same point."""
+    return [
+        Comparison(
+            phrase(_setting(a)),
+            (a.topics["encoder"], b.topics["encoder"]),
+            float(a.ps[i]),
+            ratio(a.rates[i], b.rates[j]),
+        )
+        for a, b, i, j in _rivals(data)
+    ]
+
+
+def idle_crossover(data: Data) -> list[IdleCrossover]:
+    """Where the winner changes, from runs that differ only in `idle`, such as `gate,idle=0.1`."""
+    groups: dict[tuple[str, str, str, float, bool], dict[float, tuple[Series, Series, int, int]]] = {}
+    for a, b, i, j in _rivals(data):
+        if a.topics.get("noise", "").split(",")[0] in ("gate", "uniform", "si1000"):
+            noise = Noise.parse(a.topics["noise"])
+            rest = replace(noise, name="gate", idle=0) if noise.name != "si1000" else replace(noise, idle=0.1)
+            label = phrase(_setting(a) | {"noise": str(rest)})
+            key = label, a.topics["encoder"], b.topics["encoder"], float(a.ps[i]), a.curve is None
+            groups.setdefault(key, {})[noise.idle] = a, b, i, j
+    results = []
+    for (label, first, second, p, _), runs in groups.items():
+        if len(idles := sorted(runs)) > 1:
+            rows = [runs[idle] for idle in idles]
+            gap = Gap.between(
+                np.array(idles),
+                [a.rates[i] for a, _, i, _ in rows],
+                [b.rates[j] for _, b, _, j in rows],
+                np.stack([a.resampled[:, i] for a, _, i, _ in rows], axis=1),
+                np.stack([b.resampled[:, j] for _, b, _, j in rows], axis=1),
+            )
+            results.append(_crossover(label, p, gap, first, second))
+    return results
+
+
+def _crossover(label: str, p: float, gap: Gap, first: str, second: str) -> IdleCrossover:
+    for side, early, late in ((gap, first, second), (-gap, second, first)):
+        if not isinstance(found := bracket(side), str):
+            return IdleCrossover(label, p, crossing(side, *found), f"{early} wins below it, and {late} above.")
+    if not gap.signs.any():
+        return IdleCrossover(label, p, None, f"The data cannot tell {first} from {second}.")
+    winner, loser = (first, second) if gap.signs.min() < 0 else (second, first)
+    return IdleCrossover(label, p, None, f"{loser} never beats {winner} for idle from {gap.x[0]:g} to {gap.x[-1]:g}.")
+
+
+def failure_split(stats: sinter.TaskStats) -> Split | None:
+    """None for rows that qrmft's sweep did not write. `qubits` is empty unless it ran with `per_qubit`."""
+    counts, metadata = stats.custom_counts, metadata_of(stats)
+    if not counts["tallied"] or "experiment" not in metadata:
+        return None
+    qubits = (
+        metadata.get("k", 0) * (2 if metadata["experiment"] == "cnot-exrec" else 1) * bool(counts["tallied_per_qubit"])
+    )
+    x, z = (
+        None if metadata["experiment"].endswith(blind) else proportion(counts[key], counts["tallied"])
+        for key, blind in (("x_errors", ("plus", "-z")), ("z_errors", ("zero", "-x")))
+    )
+    return Split(x, z, tuple(proportion(counts[f"qubit_{i}"], counts["tallied_per_qubit"]) for i in range(qubits)))

@@ -1,0 +1,95 @@
+"""Failure curves as results, and their file."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+from qrmft._inputs import InputError, PathLike, read_text
+from qrmft.analysis.estimate import Estimate, Kind
+from qrmft.analysis.evidence import Evidence
+from qrmft.sweep.labels import describe, phrase
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """The failure rate at p, with 95% limits. `fallbacks` is the share of shots the decoder guessed."""
+
+    p: float
+    rate: float
+    low: float
+    high: float
+    kind: Kind
+    acceptance: Estimate | None
+    fallbacks: float
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.rate, self.low, self.high, self.kind)
+
+    def within(self, precision: float) -> bool:
+        return self.high - self.rate <= precision * self.rate >= self.rate - self.low
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FailureCurve:
+    """One experiment's failure rate at several p. Iterating gives its points."""
+
+    metadata: dict[str, Any]
+    decoder: str
+    points: tuple[CurvePoint, ...]
+    _evidence: Evidence = field(repr=False)
+
+    @classmethod
+    def of(cls, evidence: Evidence, ps: list[float]) -> "FailureCurve":
+        points = []
+        for p in sorted(ps):
+            reading = evidence.read(p)
+            rate = reading.rate
+            points.append(
+                CurvePoint(p, rate.value, rate.low, rate.high, rate.kind, reading.acceptance, reading.fallbacks)
+            )
+        return cls(evidence.metadata, evidence.decoder, tuple(points), evidence)
+
+    def __iter__(self) -> Any:
+        return iter(self.points)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: int) -> CurvePoint:
+        return self.points[index]
+
+    @property
+    def title(self) -> str:
+        return phrase(describe(self.metadata, self.decoder))
+
+    def __repr__(self) -> str:
+        return "\n".join([self.title, *(f"  p = {point.p:<10g} {point.estimate}" for point in self.points)])
+
+
+def parse_curves(text: str, name: str) -> dict[str, Evidence]:
+    if not text.strip():
+        return {}
+    try:
+        saved = json.loads(text)
+        if saved["format"] > FORMAT:
+            raise InputError(
+                f"{name} has curve format {saved['format']}; this release reads up to {FORMAT}. Upgrade qrmft."
+            )
+        return {key: Evidence.from_json(entry) for key, entry in saved["curves"].items()}
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{name} is not a whole file from qrmft curve --out ({error}). Choose another.") from error
+
+
+def format_curves(curves: dict[str, Evidence]) -> bytes:
+    entries = ",\n".join(f'"{key}":{json.dumps(e.to_json(), separators=(",", ":"))}' for key, e in curves.items())
+    return f'{{"format":{FORMAT},"curves":{{\n{entries}\n}}}}\n'.encode()
+
+
+def read_curves(path: PathLike) -> list[FailureCurve]:
+    """The curves saved by `failure_curve(..., out=path)` or `qrmft curve --out`."""
+    return [FailureCurve.of(e, e.ps) for e in parse_curves(read_text(path), str(path)).values() if e.ps]

@@ -1,0 +1,59 @@
+"""A number with its 95% interval, and how it was come by."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import sinter
+from scipy.special import betaincinv
+
+Kind = Literal["exact", "sampled", "bound", "extrapolation"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """With kind `bound`, only `low` and `high` are known; a rate with no failure seen has value 0."""
+
+    value: float
+    low: float
+    high: float
+    kind: Kind
+
+    def __str__(self) -> str:
+        if self.kind == "exact":
+            return f"{self.value:.6g} (exact)"
+        if self.kind == "bound":
+            return f"{self.low:.3g} to {self.high:.3g} (bound)" if self.low else f"< {self.high:.3g} (bound)"
+        label = " (extrapolation)" * (self.kind == "extrapolation")
+        return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]{label}"
+
+
+def proportion(hits: int, trials: int) -> Estimate:
+    """The Clopper-Pearson interval, which holds the truth at least 95% of the time.
+
+    >>> print(proportion(0, 1000))
+    < 0.00368 (bound)
+    """
+    low = float(betaincinv(hits, trials - hits + 1, 0.025)) if hits else 0.0
+    high = float(betaincinv(hits + 1, trials - hits, 0.975)) if hits < trials else 1.0
+    return Estimate(hits / trials if hits else 0.0, low, high, "sampled" if hits else "bound")
+
+
+def failure_rate(stats: sinter.TaskStats) -> Estimate:
+    """Failures among the shots that were kept."""
+    return proportion(stats.errors, stats.shots - stats.discards)
+
+
+def acceptance(stats: sinter.TaskStats) -> Estimate | None:
+    """The share of shots kept or, where ancillas are retried, of ancillas; None without postselection."""
+    counts = stats.custom_counts
+    if counts["ancilla_attempts"] > stats.shots:
+        return proportion(counts["ancillas"], counts["ancilla_attempts"])
+    if stats.discards or counts["ancilla_attempts"]:
+        return proportion(stats.shots - stats.discards, stats.shots)
+    return None
+
+
+def cnots_per_ancilla(stats: sinter.TaskStats) -> float | None:
+    """The CNOTs spent, rejected attempts included, for each accepted ancilla."""
+    counts = stats.custom_counts
+    return float(counts["ancilla_cnots"] / counts["ancillas"]) if counts["ancillas"] else None

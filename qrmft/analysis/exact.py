@@ -1,0 +1,26 @@
+"""The exact failure rate of a small experiment, under any decoder."""
+
+from typing import Any
+
+import numpy as np
+
+from qrmft._bits import any_set, fingerprints, pack, span
+from qrmft.circuits.experiments import Experiment
+from qrmft.decoders.exact import outcomes
+from qrmft.decoders.model import read_model
+from qrmft.sampling.judge import Judge, postselected
+
+
+def exact_rate(experiment: Experiment, decoder: Any, p: float) -> tuple[float, float]:
+    """The share of kept shots that fail, and the share of shots kept, by decoding every syndrome."""
+    dem = experiment.circuit(p).detector_error_model()
+    model = read_model(dem)
+    judge, found = Judge(decoder, dem, model), outcomes(model)
+    rows = span(found.seen) ^ model.baseline
+    kept = np.flatnonzero(~any_set(rows[:, : model.split] & pack(postselected(decoder, model)[None])))
+    wrong, dropped = judge.mistakes(rows[kept])
+    chances, wrong = found.chances[kept[~dropped]], fingerprints(wrong[~dropped])
+    total = chances.sum()
+    # Adding up the wrong classes, instead of subtracting the right ones, keeps tiny rates precise.
+    chances[wrong[:, None] == fingerprints(span(found.unseen[:, model.split :]))] = 0
+    return (float(chances.sum() / total) if total else float("nan")), float(total)

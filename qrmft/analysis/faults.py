@@ -1,0 +1,183 @@
+"""Why an experiment fails, by enumerating faults instead of sampling them."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qrmft._bits import Array, any_set
+from qrmft._inputs import InputError, choose, whole_number
+from qrmft.analysis.distance import lightest_logical
+from qrmft.circuits.experiments import Experiment
+from qrmft.circuits.noise import event_rate_series
+from qrmft.codes import CodeLike
+from qrmft.decoders import ExactML, FaultSearch, RMList
+from qrmft.decoders.model import group_effects
+from qrmft.decoders.registry import Named, find_decoder
+from qrmft.sampling.judge import is_judgeable
+from qrmft.sampling.strata import LabelledFaults, fault_sets, judge_for
+
+_LIMIT_P = 1e-7
+_CHEAP_SETS, _AFFORDABLE_SETS, _MOST_SETS = 300_000, 10_000_000, 2_000_000_000
+
+
+@dataclass(frozen=True, order=True)
+class Location:
+    """A noise channel: its layer (the number of TICKs before it), its kind and its qubits."""
+
+    layer: int
+    kind: str
+    qubits: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {'->'.join(map(str, self.qubits))} in layer {self.layer}"
+
+
+@dataclass(frozen=True, eq=False)
+class FaultReport:
+    """The failure rate is exactly `coefficients[0]` p + `coefficients[1]` p^2 + ..., as p goes to 0.
+
+    `leading` is the first term that is not zero, as (power, coefficient), if it is known. `budget` shares
+    that coefficient among locations, each failing set of faults equally among its members. `witness` is
+    a set of faults that flips an observable and no detector; none has fewer than `distance_lower_bound`.
+    """
+
+    experiment: str
+    decoder: str
+    coefficients: tuple[float, ...]
+    leading: tuple[int, float] | None
+    budget: dict[Location, float]
+    distance_lower_bound: int
+    witness: tuple[Location, ...]
+
+    @property
+    def fault_distance(self) -> int | None:
+        """Exact; None when only bounds are known, of which `len(witness)` is the upper."""
+        return len(self.witness) if 0 < len(self.witness) == self.distance_lower_bound else None
+
+    def budget_by(self, topic: str) -> dict[Any, float]:
+        """The budget summed by `layer` or by `kind`."""
+        topic, totals = choose(topic, ("layer", "kind"), "topic"), defaultdict[Any, float](float)
+        for location, share in self.budget.items():
+            totals[getattr(location, topic)] += share
+        return dict(sorted(totals.items()))
+
+
+def fault_report(
+    experiment: str,
+    code: CodeLike,
+    encoder: str = "recursive",
+    noise: str = "gate",
+    *,
+    decoder: str | None = None,
+    order: int | None = None,
+    parties: int | None = None,
+) -> FaultReport:
+    """The exact series of the failure rate up to p^`order`; by default, as far as is affordable.
+
+    >>> round(fault_report("encode", "qrm:2,4", order=1).coefficients[0], 4)
+    17.6667
+    """
+    spec = Experiment.of(experiment, code, encoder, noise, parties)
+    return report_for(spec, find_decoder(decoder or spec.kind.decoder), order)
+
+
+def report_for(experiment: Experiment, decoder: Named, order: int | None) -> FaultReport:
+    if not is_judgeable(decoder.decoder):
+        raise InputError(f"{decoder.name} draws its own shots and cannot decode chosen faults. Choose a decoder.")
+    faults = LabelledFaults.of(experiment, "place")
+    first, group = group_effects(faults.model.effects)
+    effects, slopes = faults.model.effects[first], np.bincount(group, faults.slopes, len(first))
+    top = _highest_order(len(effects), None if order is None else whole_number(order, "The order"))
+    odds = _odds_series(faults, group, len(first), top)
+    judge, flags = judge_for(experiment, decoder.decoder, _LIMIT_P)
+    failing, kept, blame, reached = np.zeros(top + 1), np.eye(top + 1)[0], np.zeros(len(first)), 0
+    for size in range(1, top + 1):
+        leading = not failing.any()
+        if order is None and size > 2 and not leading and math.comb(len(effects), size) > _CHEAP_SETS:
+            break
+        for members, _, wrong in fault_sets(effects, size, judge, flags):
+            # Each fault's odds start at p, so a set of `size` needs only the first few terms of each.
+            terms = odds[members[:, 0], 1 : top - size + 2]
+            for column in members.T[1:]:
+                terms = _times(terms, odds[column, 1 : top - size + 2])
+            failed = any_set(wrong)
+            kept[size:] += terms.sum(axis=0)
+            failing[size:] += terms[failed].sum(axis=0)
+            if leading:
+                np.add.at(blame, members[failed], terms[failed, :1] / size)
+        reached = size
+    coefficients = tuple(_divided(failing, kept)[1 : reached + 1].tolist())
+    locations = [_location(tag) for tag in faults.model.tags]
+    budget: dict[Location, float] = defaultdict(float)
+    for index in np.flatnonzero(blame[group]):
+        budget[locations[index]] += float(blame[group[index]] * faults.slopes[index] / slopes[group[index]])
+    low, witness = lightest_logical(replace(faults.model, effects=effects, probabilities=slopes * _LIMIT_P))
+    known = next(((i, c) for i, c in enumerate(coefficients, 1) if c), None)
+    return FaultReport(
+        experiment=str(experiment),
+        decoder=decoder.name,
+        coefficients=coefficients,
+        leading=known or _capacity_leading_term(experiment, decoder.decoder),
+        budget=dict(sorted(budget.items(), key=lambda item: -item[1])),
+        distance_lower_bound=max(low, experiment.capacity_distance()),
+        witness=tuple(sorted(locations[first[row]] for row in witness)),
+    )
+
+
+def _highest_order(count: int, order: int | None) -> int:
+    if order is None:
+        return next(size for size in range(1, 9) if size == 8 or math.comb(count, size + 1) > _AFFORDABLE_SETS)
+    if order > 12 or (sets := max(math.comb(count, size) for size in range(order + 1))) > _MOST_SETS:
+        sets = math.comb(count, min(order, 12, count // 2))
+        raise InputError(f"Order {order} needs about {sets:.1e} sets of faults. Ask for less, or use qrmft curve.")
+    return order
+
+
+def _location(tag: str) -> Location:
+    kind, _, layer, *qubits = tag.split()
+    return Location(int(layer), kind, tuple(map(int, qubits)))
+
+
+def _times(a: Array, b: Array) -> Array:
+    """The product of rows of power series, cut to their length."""
+    product = np.zeros_like(a)
+    for power in range(a.shape[1]):
+        product[:, power:] += a[:, power : power + 1] * b[:, : a.shape[1] - power]
+    return product
+
+
+def _divided(numerator: Array, denominator: Array) -> Array:
+    quotient = np.zeros_like(numerator)
+    for power in range(len(numerator)):
+        quotient[power] = numerator[power] - quotient[:power] @ denominator[power:0:-1]
+    return quotient
+
+
+def _odds_series(faults: LabelledFaults, group: Array, count: int, order: int) -> Array:
+    """The odds q / (1 - q) of each distinct effect as a series in p. They are tanh of its Poisson mean."""
+    series = np.array([event_rate_series(kind.channel, kind.multiple, order) for kind in faults.kinds])
+    means = np.zeros((count, order + 1))
+    np.add.at(means, group, faults.shares[:, None] * series.reshape(-1, order + 1)[faults.kind_of])
+    derivative = means[:, 1:] * np.arange(1, order + 1)
+    odds = means.copy()
+    for _ in range(order // 2):
+        odds[:, 1:] = (derivative - _times(_times(odds, odds)[:, :-1], derivative)) / np.arange(1, order + 1)
+    return odds
+
+
+def _capacity_leading_term(experiment: Experiment, decoder: Any) -> tuple[int, float] | None:
+    """For one logical qubit and odd distance d, counted instead of enumerated.
+
+    A lightest-word decoder first fails on (d + 1) / 2 errors inside a logical of weight d. Those logicals
+    are the subspaces of one dimension, and no such error lies in two of them.
+    """
+    code, distance = experiment.code, experiment.capacity_distance()
+    one_sided = experiment.name in ("capacity-x", "capacity-z") and code.punctured and code.k == 1
+    if not one_sided or not isinstance(decoder, RMList | ExactML | FaultSearch):
+        return None
+    dimension, half = distance.bit_length(), (distance + 1) // 2
+    ordered_bases = [math.prod(2**size - 2**i for i in range(dimension)) for size in (code.m, dimension)]
+    return half, float(ordered_bases[0] // ordered_bases[1] * math.comb(distance, half))

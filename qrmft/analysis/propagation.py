@@ -1,0 +1,72 @@
+"""How errors spread through an encoder."""
+
+from dataclasses import dataclass
+
+from qrmft._bits import Array, from_ints
+from qrmft._inputs import InputError
+from qrmft.encoders import Encoder
+from qrmft.encoders.spread import fault_images, reduced_weights
+
+_MOST_BYTES = 1_000_000_000
+
+
+def _reach(encoder: Encoder) -> list[int]:
+    """For each qubit, the others that an X or a Z on it can reach, as bits, ignoring cancellation."""
+    x = [1 << q for q in range(encoder.code.n)]
+    z = list(x)
+    for layer in reversed(encoder.layers):
+        for control, target in layer.tolist():
+            x[control] |= x[target]
+            z[target] |= z[control]
+    return [(a | b) ^ 1 << q for q, (a, b) in enumerate(zip(x, z, strict=True))]
+
+
+def propagation_distance(encoder: Encoder) -> float:
+    """The paper's E_d: how many other qubits an X or a Z placed at the start reaches, on average.
+
+    >>> from qrmft import build_encoder
+    >>> propagation_distance(build_encoder("qrm:2,4"))
+    7.0
+    """
+    return sum(reached.bit_count() for reached in _reach(encoder)) / encoder.code.n
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Row i: an error on qubit `places[i, 1]` after CNOT layer `places[i, 0]` leaves `errors[i]`.
+
+    `weights[i]` is its weight up to stabilizers: exact where `exact[i]`, and elsewhere an upper bound.
+    """
+
+    places: Array
+    errors: Array
+    weights: Array
+    exact: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Propagation:
+    """`reach[a, b]` is 1 if qubit a reaches qubit b in the sense of E_d."""
+
+    encoder: Encoder
+    distance: float
+    reach: Array
+    x: Spread
+    z: Spread
+
+
+def error_propagation(encoder: Encoder) -> Propagation:
+    """E_d and what it ignores: faults inside the circuit, cancellation, and stabilizers.
+
+    >>> from qrmft import build_encoder
+    >>> int(error_propagation(build_encoder("pqrm:1,3", state="zero")).x.weights.max())
+    2
+    """
+    n = encoder.code.n
+    if 4 * n * (n + 2 * encoder.cnot_count) > _MOST_BYTES:
+        raise InputError(f"The {encoder} has too many faults to list. propagation_distance still works on it.")
+    spreads = []
+    for basis in "XZ":
+        places, errors = fault_images(encoder, basis)
+        spreads.append(Spread(places, errors, *reduced_weights(encoder.code, encoder.state, basis, errors)))
+    return Propagation(encoder, propagation_distance(encoder), from_ints(_reach(encoder), n), *spreads)

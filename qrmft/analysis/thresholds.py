@@ -1,0 +1,260 @@
+"""Pseudo-thresholds, crossings and slopes. Where the data cannot give a number, none is given."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq, least_squares
+
+from qrmft._bits import Array
+from qrmft._inputs import InputError
+from qrmft.analysis.crossing import Gap, bracket, crossing
+from qrmft.analysis.estimate import Estimate, Kind
+from qrmft.analysis.exact import exact_rate
+from qrmft.analysis.series import Data, Series, series_of
+from qrmft.circuits.experiments import EXPERIMENTS, Experiment
+from qrmft.circuits.noise import Noise
+from qrmft.decoders.registry import find_decoder
+from qrmft.sweep.labels import phrase
+
+_BARE = "A bare encoder is not fault tolerant, so it has no threshold. Run steane-ec, or a capacity experiment."
+_SATURATED = 0.85
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A crossing in p with its 95% limits; or, with `p` None, a `note` on why there is none.
+
+    `next_p` is the range of p to run next, if more data would help. With kind `bound`, the crossing is
+    only known to lie between `low` and `high`.
+    """
+
+    label: str
+    method: str
+    p: float | None = None
+    low: float | None = None
+    high: float | None = None
+    kind: Kind | None = None
+    note: str = ""
+    next_p: tuple[float, float] | None = None
+
+    def __str__(self) -> str:
+        found = "none"
+        if self.low is not None and self.high is not None and self.kind:
+            found = str(Estimate(self.p or 0, self.low, self.high, self.kind))
+        advice = f" Next: --p {self.next_p[0]:.3g}:{self.next_p[1]:.3g}:5" if self.next_p else ""
+        return f"{self.label}: {self.method} {found}. {self.note}{advice}".rstrip()
+
+
+@dataclass(frozen=True)
+class Slope:
+    """d log(rate) / d log(p) over the curve's lowest measured points, which span `p_range`."""
+
+    label: str
+    slope: Estimate
+    p_range: tuple[float, float]
+
+    def __str__(self) -> str:
+        return f"{self.label}: slope {self.slope} for p from {self.p_range[0]:g} to {self.p_range[1]:g}"
+
+
+def pseudo_threshold(data: Data) -> list[Threshold]:
+    """For each curve, where it meets the failure rate of its k logical qubits left unencoded.
+
+    That baseline is 1 - (1 - p)^k; for `cnot-exrec`, p is the rate of one bare CNOT.
+
+    >>> from qrmft import failure_curve
+    >>> curve = failure_curve("capacity-x", "pqrm:1,3", p="0.01:0.2:4", workers=0)
+    >>> round(pseudo_threshold(curve)[0].p, 7)
+    0.0645962
+    """
+    return [pseudo_threshold_of(series) for series in series_of(data)]
+
+
+def pseudo_threshold_of(series: Series) -> Threshold:
+    blank, k = Threshold(series.title, "pseudo-threshold"), series.metadata.get("k")
+    if _is_bare(series):
+        return replace(blank, note=_BARE)
+    if not isinstance(k, int) or k < 1:
+        return replace(blank, note="The metadata does not give k, which the unencoded rate needs.")
+    cx = Noise.parse(series.topics.get("noise", "gate")).cx if series.topics.get("experiment") == "cnot-exrec" else 1
+
+    def baseline(p: float) -> float:
+        return -math.expm1(k * math.log1p(-min(cx * p, 1 - 1e-15)))
+
+    keep = np.flatnonzero(_unsaturated(series))
+    lines = np.array([baseline(p) for p in series.ps[keep]])
+    rates, bare = [series.rates[i] for i in keep], [Estimate(v, v, v, "exact") for v in lines]
+    gap = Gap.between(np.log(series.ps[keep]), rates, bare, series.resampled[:, keep], lines[None])
+    term = "p" if cx == 1 else f"{cx:g}p"
+    blank = replace(blank, note=f"The baseline is {term if k == 1 else f'1 - (1 - {term})^{k}'}.")
+    exact = _exact_function(series)
+    return _locate(blank, gap, series.ps, exact and (lambda p: math.log(exact(p) / baseline(p))))
+
+
+def threshold(data: Data) -> list[Threshold]:
+    """Where a family's curves cross: each code with the next, then a finite-size fit to three or more.
+
+    A family is the curves that differ only in their code, of one code family and rising distance.
+    """
+    families: dict[tuple[Any, ...], list[Series]] = {}
+    for series in series_of(data):
+        key = *series.without("code", "order"), series.metadata.get("family"), series.metadata.get("k") == 1
+        families.setdefault(key, []).append(series)
+    results = []
+    for family in families.values():
+        family.sort(key=lambda series: (series.metadata.get("d", 0), series.metadata.get("n", 0)))
+        shared = phrase({k: v for k, v in family[0].topics.items() if k not in ("code", "order")})
+        codes = [series.topics.get("code", "?") for series in family]
+        blank = Threshold(f"{' and '.join(codes)}, {shared}", "crossing")
+        if _is_bare(family[0]):
+            results.append(replace(blank, note=_BARE))
+        elif len({series.metadata.get("d") for series in family}) < max(2, len(family)):
+            results.append(replace(blank, note="A crossing needs two or more codes, all of different distances."))
+        else:
+            pairs = [
+                _pair(replace(blank, label=f"{a.topics.get('code')} and {b.topics.get('code')}, {shared}"), a, b)
+                for a, b in itertools.pairwise(family)
+            ]
+            fit = [_fit(replace(blank, method="finite-size fit"), family, pairs)] if len(family) > 2 else []
+            results += pairs + fit
+    return results
+
+
+def slopes(data: Data) -> list[Slope]:
+    """The log-log slope of each curve through its three lowest points with a rate known within half."""
+    results = []
+    for series in series_of(data):
+        sharp = [rate.low > rate.value / 2 for rate in series.rates] & _unsaturated(series)
+        if len(use := np.flatnonzero(sharp)[:3]) >= 2:
+            x, again = (np.log(series.ps[use]), np.log(np.maximum(series.resampled[:, use], series.values[use] / 10)))
+            weights = 1 / np.maximum(again.std(axis=0), 1e-6)
+            value = float(np.polyfit(x, np.log(series.values[use]), 1, w=weights)[0])
+            low, high = np.quantile(np.polyfit(x, again.T, 1, w=weights)[0], [0.025, 0.975]).tolist()
+            exact = all(series.rates[i].kind == "exact" for i in use)
+            estimate = Estimate(value, value, value, "exact") if exact else Estimate(value, low, high, "sampled")
+            results.append(Slope(series.title, estimate, (float(series.ps[use[0]]), float(series.ps[use[-1]]))))
+    return results
+
+
+def _is_bare(series: Series) -> bool:
+    kind = EXPERIMENTS.get(series.topics.get("experiment", ""))
+    return bool(kind and kind.bare)
+
+
+def _unsaturated(series: Series) -> Array:
+    """The points clearly below the failure rate of guessing."""
+    per_qubit = {"capacity": 2, "encode": 2, "steane-ec": 2, "cnot-exrec": 4}.get(
+        series.topics.get("experiment", ""), 1
+    )
+    k = series.metadata.get("k")
+    below: Array = series.values < _SATURATED * (1 - 0.5 ** (per_qubit * (k if isinstance(k, int) and k else 1)))
+    return below
+
+
+def _exact_function(series: Series) -> Callable[[float], float] | None:
+    """The exact rate at any p, if the series is exact and its decoder can be had again by name."""
+    if any(rate.kind != "exact" for rate in series.rates):
+        return None
+    topics = series.topics
+    try:
+        decoder = find_decoder(topics["decoder"])
+    except InputError:
+        return None
+    if decoder.revision != series.metadata["revision"]:
+        return None
+    setting = {key: topics[key] for key in ("encoder", "noise") if topics["encoder"] != "none"}
+    experiment = Experiment.of(
+        topics["experiment"],
+        topics["code"].split()[0],
+        setting.get("encoder", "recursive"),
+        setting.get("noise", "gate"),
+    )
+    return lambda p: exact_rate(experiment, decoder.decoder, p)[0]
+
+
+def _pair(blank: Threshold, small: Series, large: Series) -> Threshold:
+    shared, i, j = np.intersect1d(small.ps, large.ps, return_indices=True)
+    if not len(shared):
+        ends = np.concatenate([small.ps, large.ps])
+        return replace(blank, note="The two curves have no p in common.", next_p=(float(ends.min()), float(ends.max())))
+    keep = _unsaturated(small)[i] & _unsaturated(large)[j]
+    i, j = i[keep], j[keep]
+    rates = [large.rates[index] for index in j], [small.rates[index] for index in i]
+    gap = Gap.between(np.log(shared[keep]), *rates, large.resampled[:, j], small.resampled[:, i])
+    first, second = _exact_function(large), _exact_function(small)
+    return _locate(blank, gap, shared, first and second and (lambda p: math.log(first(p) / second(p))))
+
+
+def _locate(blank: Threshold, gap: Gap, all_ps: Array, exact: Callable[[float], float] | None) -> Threshold:
+    def without(reason: str, low: float, high: float) -> Threshold:
+        return replace(
+            blank, note=f"{reason} {blank.note}".strip(), next_p=(float(low), float(high)) if low < high else None
+        )
+
+    ps = np.exp(gap.x)
+    if not len(ps):
+        return without("The rates are saturated: no better than guessing.", all_ps[0] / 30, all_ps[0] / 2)
+    found = bracket(gap)
+    if found == "above":
+        return without("No p run is clearly below the crossing, if there is one.", ps[0] / 10, ps[0])
+    if found == "unclear":
+        return without("The curves are nowhere clearly apart; take more shots.", ps[0] / 2, min(0.4, 2 * ps[-1]))
+    if isinstance(found, str):
+        beyond = all_ps[all_ps > ps[-1] * (1 + 1e-9)]
+        reason = "No p run is clearly above the crossing" + (", short of saturation." if len(beyond) else ".")
+        return without(reason, ps[-1], beyond[0] if len(beyond) else min(0.4, 4 * ps[-1]))
+    left, right = ps[found[0]], ps[found[1]]
+    if exact:
+        # Circuits hold six digits of p, so the last step interpolates between two such values.
+        near = brentq(lambda p: exact(float(f"{p:.6g}")), left, right, rtol=1e-5)
+        a, b = (float(f"{near * factor:.6g}") for factor in (1 - 1e-4, 1 + 1e-4))
+        root = a + (b - a) / (1 - exact(b) / exact(a))
+        return replace(blank, p=root, low=root, high=root, kind="exact")
+    log = crossing(gap, *found)
+    limits = replace(blank, low=math.exp(log.low), high=math.exp(log.high), kind=log.kind)
+    if log.kind == "bound":
+        return replace(
+            limits,
+            note=f"Too few measured points to interpolate. {blank.note}".strip(),
+            next_p=(float(left), float(right)),
+        )
+    return replace(limits, p=math.exp(log.value))
+
+
+def _fit(blank: Threshold, family: list[Series], pairs: list[Threshold]) -> Threshold:
+    """logit(rate) as a quadratic in (log p - log p_c) d^(1/nu), near the crossings."""
+    if missing := [pair for pair in pairs if pair.p is None]:
+        return replace(blank, note="A fit needs every pair of neighbours to cross.", next_p=missing[0].next_p)
+    crossings = [pair.p for pair in pairs if pair.p]
+    start, stop = min(crossings) / 1.35, max(crossings) * 1.35
+    near = [np.flatnonzero((start <= s.ps) & (s.ps <= stop) & (s.values > 0) & _unsaturated(s)) for s in family]
+    if min(map(len, near)) < 3:
+        return replace(blank, note="A fit needs three points of each curve near the crossings.", next_p=(start, stop))
+    chosen = list(zip(family, near, strict=True))
+    x = np.concatenate([np.log(s.ps[use]) for s, use in chosen])
+    sizes = np.concatenate([np.full(len(use), s.metadata["d"]) for s, use in chosen])
+    rates = np.hstack([np.vstack([s.values[use], s.resampled[:200, use]]) for s, use in chosen])
+    rates = rates.clip(rates[0] / 10, 1 - 1e-9)
+    logits = np.log(rates / (1 - rates))
+    sigma = np.maximum(logits[1:].std(axis=0), 1e-3)
+
+    def residuals(guess: Array, y: Array) -> Array:
+        design = np.vander((x - guess[0]) * sizes ** guess[1], 3) / sigma[:, None]
+        misfit: Array = design @ np.linalg.lstsq(design, y / sigma)[0] - y / sigma
+        return misfit
+
+    best = least_squares(residuals, [float(np.mean(np.log(crossings))), 0.5], args=[logits[0]])
+    again = [least_squares(residuals, best.x, args=[y], method="lm").x[0] for y in logits[1:]]
+    misfit = 2 * best.cost / (len(x) - 5)
+    width = max(1.96 * float(np.std(again)), 1e-3) * math.sqrt(max(1, misfit))
+    centre = math.exp(best.x[0])
+    low, high = centre * math.exp(-width), centre * math.exp(width)
+    note = f"1/nu = {best.x[1]:.2f}, reduced chi-square {misfit:.3g}."
+    if misfit > 3:
+        low, high = min(low, *crossings), max(high, *crossings)
+        note += " The scaling form fits poorly, so the interval spans the pairs' crossings; the limit may lie outside."
+    return replace(blank, p=centre, low=low, high=high, kind="extrapolation", note=note)

@@ -1,0 +1,150 @@
+"""`faults` and `spread`: why a circuit fails."""
+
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qrmft._inputs import InputError
+from qrmft.analysis.faults import FaultReport, report_for
+from qrmft.analysis.propagation import error_propagation
+from qrmft.analysis.residuals import residual_weights
+from qrmft.analysis.structure import locality
+from qrmft.circuits.experiments import Experiment
+from qrmft.circuits.verification import correctable, standard_verification
+from qrmft.cli.output import print_json, print_table
+from qrmft.cli.runs import plan_of
+from qrmft.encoders import build_encoder
+from qrmft.sweep.points import check_runnable
+
+_WORST = 8
+
+
+def faults(arguments: Namespace) -> None:
+    plan = plan_of(arguments, p=1e-3)
+    check_runnable(plan.points)
+    grids: dict[tuple[Experiment, Any], list[float]] = {}
+    for point in plan.points:
+        if not isinstance(point.source, Experiment) or point.p is None:
+            raise InputError(f"faults works on qrmft's experiments, not on {point.source}. Give --code.")
+        grids.setdefault((point.source, point.decoder), []).append(point.p)
+    reports, entries = [], []
+    for (experiment, decoder), ps in grids.items():
+        reports.append(report := report_for(experiment, decoder, arguments.order))
+        if arguments.json:
+            entries.append(_as_json(experiment, report))
+        else:
+            _print_report(report, ps)
+            for state in experiment.kind.verifies:
+                _print_verification(experiment, state, max(ps))
+    if arguments.json:
+        print_json(entries)
+    if arguments.plot:
+        from qrmft.plotting.circuits import budget_figure
+        from qrmft.plotting.style import save
+
+        save(budget_figure(reports), Path(arguments.plot))
+
+
+def _as_json(experiment: Experiment, report: FaultReport) -> dict[str, Any]:
+    return experiment.metadata() | {
+        "decoder": report.decoder,
+        "coefficients": report.coefficients,
+        "leading": report.leading,
+        "fault_distance": report.fault_distance,
+        "distance_lower_bound": report.distance_lower_bound,
+        "witness": [asdict(place) for place in report.witness],
+        "budget": [asdict(place) | {"share": share} for place, share in report.budget.items()],
+    }
+
+
+def _term(power: int, coefficient: float) -> str:
+    number = f"{coefficient:.0f}" if 1e6 <= abs(coefficient) < 1e15 else f"{coefficient:.6g}"
+    return f"{number} p" + f"^{power}" * (power > 1)
+
+
+def _print_report(report: FaultReport, ps: list[float]) -> None:
+    order = len(report.coefficients)
+    series = " + ".join(_term(*term) for term in enumerate(report.coefficients, 1)).replace("+ -", "- ")
+    print(f"{report.experiment}, decoder {report.decoder}")
+    print(f"Failure rate (exact): {series} + O(p^{order + 1})")
+    if report.leading:
+        counted = "" if report.budget else ", by counting the lightest logicals"
+        print(f"Leading term (exact{counted}): {_term(*report.leading)}")
+        print(
+            "That term alone: "
+            + ", ".join(f"{report.leading[1] * p ** report.leading[0]:.4g} at p = {p:g}" for p in ps)
+        )
+    if report.fault_distance:
+        print(f"Fault distance (exact): {report.fault_distance}")
+    elif report.witness:
+        print(f"Fault distance (bounds): from {report.distance_lower_bound} to {len(report.witness)}")
+    else:
+        print("No set of faults flips an observable unseen.")
+    if report.witness:
+        print(f"Witness: {'; '.join(map(str, report.witness))}")
+    print()
+    if total := sum(report.budget.values()):
+        worst = dict(list(report.budget.items())[:_WORST])
+        for topic, shares in (
+            ("kind", report.budget_by("kind")),
+            ("layer", report.budget_by("layer")),
+            ("worst locations", worst),
+        ):
+            print_table(
+                [
+                    {topic: key, "coefficient": f"{share:.5g}", "share": f"{share / total:.1%}"}
+                    for key, share in shares.items()
+                ]
+            )
+
+
+def _print_verification(experiment: Experiment, state: str, p: float) -> None:
+    found = standard_verification(experiment.code, experiment.encoder, state)
+    print(f"Verified {state} state: {len(found.relabellings)} blocks, {found.cnot_count} CNOTs an attempt")
+    print(f"Certificate: {found.certificate}; the code's t is {correctable(experiment.code)}")
+    residuals = residual_weights(found, str(experiment.noise), p)
+    rows = [
+        {"residual weight": w, "X errors": residuals.x.get(w, "none seen"), "Z errors": residuals.z.get(w, "none seen")}
+        for w in sorted({*residuals.x, *residuals.z})
+    ]
+    print_table(rows, f"Sampled at p = {p:g}: acceptance {residuals.accepted}")
+
+
+def spread(arguments: Namespace) -> None:
+    results = [error_propagation(build_encoder(arguments.code, name, arguments.state)) for name in arguments.encoder]
+    if arguments.plot:
+        from qrmft.plotting.circuits import propagation_figure
+        from qrmft.plotting.style import save
+
+        save(propagation_figure(results), Path(arguments.plot))
+    for result in results:
+        local = locality(result.encoder)
+        print(f"{result.encoder}\nE_d = {result.distance:g}")
+        for name, (total, longest) in (("line", local.line_span), ("grid", local.grid_span)):
+            print(f"CNOT span on a {name}: {total} in all, {longest} at most")
+        rows = []
+        for weight in np.union1d(result.x.weights, result.z.weights):
+            chosen = [(side.weights == weight, side) for side in (result.x, result.z)]
+            exact = all(side.exact[match].all() for match, side in chosen)
+            x, z = (int(match.sum()) for match, _ in chosen)
+            rows.append({"weight": weight if exact else f"{weight} (upper bound)", "X faults": x, "Z faults": z})
+        print_table(rows, "\nWhat one fault leaves, up to stabilizers")
+        cuts = [
+            {
+                "cut": f"x_{cut.variable}",
+                "CNOTs across": cut.cnots,
+                "entropy of zero": "-" if cut.entropy is None else cut.entropy,
+                "largest entropy": "-" if cut.largest_entropy is None else cut.largest_entropy,
+                "layers that cross it": _ranges(np.flatnonzero(column) + 1),
+            }
+            for cut, column in zip(local.cuts, local.crossings.T, strict=True)
+        ]
+        print_table(cuts, "Each cut through the first block of the cut before")
+
+
+def _ranges(numbers: Any) -> str:
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))

@@ -1,0 +1,79 @@
+"""`threshold`, `compare` and `plot`: commands that read results."""
+
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from qrmft._inputs import InputError
+from qrmft.analysis import thresholds
+from qrmft.analysis.compare import compare_encoders, failure_split, idle_crossover
+from qrmft.analysis.series import load, select, series_of
+from qrmft.cli.output import note, print_json, print_table
+from qrmft.sweep.labels import caveats, describe, metadata_of, phrase
+
+
+def _read(arguments: Namespace) -> list[Any]:
+    wanted: dict[str, list[str]] = {}
+    for term in arguments.where:
+        key, equals, value = term.partition("=")
+        if not equals:
+            raise InputError(f"--where {term} is not key=value. Write it like experiment=zero.")
+        wanted.setdefault(key.lower(), []).append(value)
+    results = select(arguments.files, **wanted)
+    if not series_of(results):
+        reason = f"nothing that matches {' '.join(arguments.where)}" if wanted else "no results with shots and a p"
+        raise InputError(f"{', '.join(arguments.files)} holds {reason}. Run qrmft sweep --out to make some.")
+    note(caveats(load(results)[0]))
+    return results
+
+
+def threshold(arguments: Namespace) -> None:
+    data = _read(arguments)
+    found: dict[str, list[Any]] = {
+        "pseudo_thresholds": thresholds.pseudo_threshold(data),
+        "thresholds": thresholds.threshold(data),
+        "slopes": thresholds.slopes(data),
+    }
+    if arguments.json:
+        print_json({key: [asdict(item) for item in items] for key, items in found.items()})
+    else:
+        print("Intervals are 95%.\n\n" + "\n\n".join("\n".join(map(str, items)) for items in found.values() if items))
+
+
+def compare(arguments: Namespace) -> None:
+    data = _read(arguments)
+    rows = [
+        {
+            "setting": c.label,
+            "p": c.p,
+            "encoders": " / ".join(c.encoders),
+            "ratio": c.ratio,
+            "winner": c.winner or "cannot tell",
+        }
+        for c in compare_encoders(data)
+    ]
+    if rows:
+        print_table(rows, "Ratios of failure rates, with 95% intervals")
+    else:
+        print("No two encoders were run at the same point.\n")
+    if crossovers := idle_crossover(data):
+        rows = [{"setting": c.label, "p": c.p, "idle / p": c.idle or "none", "note": c.note} for c in crossovers]
+        print_table(rows, "Where idle noise changes the winner")
+    splits: list[dict[str, object]] = []
+    qubits: list[dict[str, object]] = []
+    for stats in load(data)[0]:
+        if split := failure_split(stats):
+            place = {"setting": phrase(describe(metadata_of(stats), stats.decoder)), "p": metadata_of(stats).get("p")}
+            splits.append(place | {"logical X": split.x or "not read", "logical Z": split.z or "not read"})
+            qubits += [place | {"logical qubit": i, "rate": rate} for i, rate in enumerate(split.qubits)]
+    for table, title in ((splits, "Failures by kind of error"), (qubits, "Failures by logical qubit")):
+        if table:
+            print_table(table, title)
+
+
+def plot(arguments: Namespace) -> None:
+    from qrmft.plotting.rates import rates_figure
+    from qrmft.plotting.style import save
+
+    save(rates_figure(_read(arguments)), Path(arguments.out))

@@ -1,0 +1,113 @@
+"""`sweep`, `curve` and `circuits`: commands that take a grid and run or export it."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from qrmft._inputs import InputError
+from qrmft.circuits.experiments import Experiment
+from qrmft.cli.output import note, print_json, print_table
+from qrmft.sweep.labels import caveats, describe, phrase
+from qrmft.sweep.plan import GRID_KEYS, RUN_KEYS, Plan, make_plan
+from qrmft.sweep.points import CIRCUIT_HEADER
+from qrmft.sweep.run import run_plan
+
+
+def plan_of(arguments: Namespace, **defaults: Any) -> Plan:
+    flags = {key: value for key, value in vars(arguments).items() if key in (*GRID_KEYS, *RUN_KEYS)}
+    if arguments.custom_decoders:
+        sys.path.append(str(Path.cwd()))  # as under `python -m`, so a module in this folder is found
+    plan = make_plan(arguments.plan, defaults, **flags)
+    if plan.plot:
+        from qrmft.plotting.style import check_figure_path
+
+        check_figure_path(plan.plot)
+    return plan
+
+
+def sweep(arguments: Namespace) -> None:
+    plan = plan_of(arguments)
+    results = run_plan(plan, progress=True)
+    print_points(results)
+    note(caveats(results))
+    _finish(plan, results)
+
+
+def curve(arguments: Namespace) -> None:
+    from qrmft.analysis.curve_run import Goal, curve_caveats, run_curves
+    from qrmft.analysis.series import records
+
+    plan, goal = plan_of(arguments), Goal.of(arguments.precision, arguments.max_seconds, arguments.method)
+    curves = run_curves(plan, goal, progress=True)
+    if arguments.json:
+        print_json(records(curves))
+    else:
+        print_points(curves)
+    note(caveat for one in curves for caveat in curve_caveats(one, goal))
+    _finish(plan, curves)
+
+
+def _finish(plan: Plan, results: list[Any]) -> None:
+    if plan.out:
+        print(f"Counts are in {plan.out}.", file=sys.stderr)
+    if plan.plot:
+        from qrmft.plotting.rates import rates_figure
+        from qrmft.plotting.style import save
+
+        save(rates_figure(results), plan.plot)
+        print(f"The figure is {plan.plot}.", file=sys.stderr)
+
+
+def print_points(results: list[Any]) -> None:
+    """What every row shares goes in the title; the code and the encoder are always columns."""
+    from qrmft.analysis.series import records
+
+    metadata = (
+        [r.metadata for r in results for _ in r.points]
+        if hasattr(results[0], "points")
+        else [r.json_metadata for r in results]
+    )
+    points = records(results)
+    described = [describe(entry, point["decoder"]) for entry, point in zip(metadata, points, strict=True)]
+    shared = {
+        key: value
+        for key, value in described[0].items()
+        if key not in ("code", "encoder") and all(topics.get(key) == value for topics in described)
+    }
+    rows = []
+    for topics, point in zip(described, points, strict=True):
+        row: dict[str, object] = {k: v for k, v in topics.items() if k not in shared and v != "none"}
+        row["p"] = point.get("p", "")
+        row["rate"] = {"bound": "-", "exact": f"{point['rate']:.6g}"}.get(point["kind"], f"{point['rate']:.3e}")
+        interval = {"bound": f"< {point['high']:.2e}", "exact": "exact"}
+        row["95% interval"] = interval.get(point["kind"], f"{point['low']:.2e} to {point['high']:.2e}")
+        if "shots" in point:
+            row["failures/kept"] = f"{point['errors']}/{point['shots'] - point['discards']}"
+        if "acceptance" in point:
+            low, high = point["acceptance_low"], point["acceptance_high"]
+            row["acceptance"] = f"{low:.6g}" if low == high else f"{point['acceptance']:.3g} ({low:.3g} to {high:.3g})"
+        if "cnots_per_ancilla" in point:
+            row["CNOTs/ancilla"] = (
+                f"{point['cnots_per_ancilla']:.3g}"
+                if point["cnots_per_ancilla"] > 1e6
+                else f"{point['cnots_per_ancilla']:.0f}"
+            )
+        rows.append(row)
+    print_table(rows, phrase(shared))
+
+
+def circuits(arguments: Namespace) -> None:
+    plan, folder = plan_of(arguments), Path(arguments.out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
+    points = {(point.source, point.p): point for point in plan.points}.values()
+    for point in points:
+        metadata = point.source.metadata() | ({"p": point.p} if isinstance(point.source, Experiment) else {})
+        path = folder / (",".join(f"{key}={value}" for key, value in metadata.items()) + ".stim")
+        path.write_text(f"{CIRCUIT_HEADER}\n{point.circuit()}\n# end\n")
+        print(path)
+    if any("order" in point.source.metadata() for point in points):
+        note(["These circuits have flags. Give sinter collect --postselect_detectors_with_non_zero_4th_coord."])

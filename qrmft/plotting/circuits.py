@@ -1,0 +1,102 @@
+"""Figures about one circuit: how its errors spread, and which gates make it fail."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from qrmft.analysis.faults import FaultReport
+from qrmft.analysis.propagation import Propagation
+from qrmft.plotting.style import COLOURS, HATCHES, axes_or_new, set_title
+
+_KINDS = ("cx", "reset", "h", "idle", "measure", "wait", "channel")
+_REACH = {"none": "white", "X error": "#56B4E9", "Z error": "#D55E00", "both": "black"}
+
+
+def plot_weights(propagation: Propagation, ax: Axes | None = None) -> Axes:
+    """A histogram of the weight, up to stabilizers, that one fault leaves at the output."""
+    ax = axes_or_new(ax)
+    for index, (name, spread) in enumerate((("X", propagation.x), ("Z", propagation.z))):
+        counts = np.bincount(spread.weights)
+        label = f"{name} faults" + ("" if spread.exact.all() else f" ({(~spread.exact).sum()} are upper bounds)")
+        places = np.arange(len(counts)) + 0.4 * index - 0.2
+        ax.bar(
+            places,
+            counts,
+            0.4,
+            label=label,
+            color=COLOURS[index],
+            hatch=HATCHES[index],
+            edgecolor="black",
+            linewidth=0.4,
+        )
+    ax.set(xlabel="weight at the output, up to stabilizers", ylabel="fault locations", yscale="log")
+    ax.set_ylim(bottom=0.7)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(fontsize=8)
+    set_title(ax, str(propagation.encoder), 55)
+    return ax
+
+
+def plot_reach(propagation: Propagation, ax: Axes | None = None) -> Axes:
+    """A qubit-to-qubit map of where an X or a Z placed before the CNOTs ends up."""
+    ax, n = axes_or_new(ax), propagation.encoder.code.n
+    image = propagation.x.errors[:n] + 2 * propagation.z.errors[:n]
+    ax.imshow(image, cmap=ListedColormap(list(_REACH.values())), vmin=0, vmax=3, interpolation="nearest")
+    handles = [Patch(facecolor=colour, label=label) for label, colour in list(_REACH.items())[1:]]
+    ax.legend(handles=handles, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    ax.set(xlabel="qubit at the output", ylabel="qubit with the error at the start")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    set_title(ax, f"Qubits reached; E_d = {propagation.distance:.4g}")
+    return ax
+
+
+def plot_budget(report: FaultReport, ax: Axes | None = None) -> Axes:
+    """The leading coefficient of the failure rate, by layer and kind of noise."""
+    ax = axes_or_new(ax)
+    shares = np.zeros((len(_KINDS), 1 + max((place.layer for place in report.budget), default=0)))
+    for place, share in report.budget.items():
+        shares[_KINDS.index(place.kind), place.layer] += share
+    for index in np.flatnonzero(shares.any(axis=1)):
+        style: dict[str, Any] = {
+            "color": COLOURS[index + (index > 2)],
+            "hatch": HATCHES[index],
+            "edgecolor": "black",
+            "linewidth": 0.4,
+        }
+        ax.bar(range(shares.shape[1]), shares[index], bottom=shares[:index].sum(axis=0), label=_KINDS[index], **style)
+    term = "no failing set within the order enumerated"
+    if report.budget and report.leading:
+        power = "p" if report.leading[0] == 1 else f"p^{report.leading[0]}"
+        term = f"fails at {report.leading[1]:.6g} {power}"
+        ax.set_ylabel(f"share of the coefficient of {power}")
+        ax.legend(title="noise", fontsize=8, title_fontsize=8)
+    ax.set_xlabel("layer")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    set_title(ax, f"{report.experiment}, {report.decoder}: {term}", 55)
+    return ax
+
+
+def propagation_figure(propagations: Sequence[Propagation]) -> Figure:
+    figure = Figure(figsize=(11, 4.2 * len(propagations)), layout="constrained")
+    for (left, right), propagation in zip(
+        figure.subplots(len(propagations), 2, squeeze=False), propagations, strict=True
+    ):
+        plot_weights(propagation, left)
+        plot_reach(propagation, right)
+    return figure
+
+
+def budget_figure(reports: Sequence[FaultReport]) -> Figure:
+    columns = min(2, len(reports))
+    rows = -(-len(reports) // columns)
+    figure = Figure(figsize=(5.6 * columns, 3.8 * rows), layout="constrained")
+    for index, report in enumerate(reports, 1):
+        plot_budget(report, figure.add_subplot(rows, columns, index))
+    return figure

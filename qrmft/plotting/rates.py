@@ -1,0 +1,164 @@
+"""Failure and acceptance against p."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from qrmft._inputs import InputError
+from qrmft.analysis.estimate import Estimate
+from qrmft.analysis.series import Data, Series, load, series_of
+from qrmft.analysis.thresholds import pseudo_threshold_of, threshold
+from qrmft.plotting.style import COLOURS, LINES, MARKERS, axes_or_new, set_title
+from qrmft.sweep.labels import phrase
+
+_MOST_PANELS = 12
+
+
+class _Looks:
+    """A colour and marker per code, a line style per encoder, and open markers for all but the first."""
+
+    def __init__(self, series: Sequence[Series]) -> None:
+        if not series:
+            raise InputError("There is nothing to plot: no result has shots and a p above 0 in its metadata.")
+        topics = dict.fromkeys(topic for s in series for topic in s.topics if topic != "order")
+        varying = [topic for topic in topics if len({s.topics.get(topic) for s in series}) > 1]
+        self.title = phrase({t: v for t, v in series[0].topics.items() if t in topics and t not in varying})
+        self._coloured = [topic for topic in varying if topic != "encoder"]
+        ranked = sorted(series, key=lambda s: (s.metadata.get("n", 0), s.metadata.get("d", 0)))
+        self._names = list(dict.fromkeys(map(self._name, ranked)))
+        present = {s.topics.get("encoder", "") for s in series} if "encoder" in varying else set()
+        self._encoders = [name for name in LINES if name in present] + sorted(present - set(LINES))
+
+    def _name(self, series: Series) -> str:
+        return phrase({topic: series.topics[topic] for topic in self._coloured if topic in series.topics})
+
+    def _colour(self, name: str) -> dict[str, Any]:
+        index = self._names.index(name)
+        return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+    def _line(self, encoder: str) -> dict[str, Any]:
+        index = self._encoders.index(encoder) if self._encoders else 0
+        fill = ("full", "none", "left", "bottom")[index % 4]
+        return {"linestyle": LINES.get(encoder, "-") if self._encoders else "-", "fillstyle": fill}
+
+    def of(self, series: Series) -> dict[str, Any]:
+        return self._colour(self._name(series)) | self._line(series.topics.get("encoder", ""))
+
+    def legend(self) -> list[Line2D]:
+        codes = [Line2D([], [], linestyle="", label=name, **self._colour(name)) for name in self._names if name]
+        return codes + [Line2D([], [], color="0.3", marker="o", label=e, **self._line(e)) for e in self._encoders]
+
+
+def _draw(
+    ax: Axes, ps: Any, estimates: Sequence[Estimate | None], look: dict[str, Any], *, band: bool, line: bool
+) -> bool:
+    """Returns whether any point was only a bound."""
+    rows = np.array([(p, e.value, e.low, e.high) for p, e in zip(ps, estimates, strict=True) if e]).reshape(-1, 4)
+    p, value, low, high = rows[rows[:, 1] > 0].T
+    if band:
+        ax.plot(p, value, color=look["color"], linestyle=look["linestyle"], linewidth=1.3)
+        ax.fill_between(p, np.maximum(low, value / 100), high, color=look["color"], alpha=0.2, linewidth=0)
+    if line:
+        style: dict[str, Any] = look | ({"linestyle": ""} if band else {})
+        ax.errorbar(p, value, yerr=[value - low, high - value], markersize=5, linewidth=1.3, capsize=2, **style)
+    bounds = rows[(rows[:, 1] == 0) & (rows[:, 3] > 0) & (rows[:, 3] < 1)]
+    ax.plot(bounds[:, 0], bounds[:, 3], "v", markersize=7, color=look["color"], fillstyle=look["fillstyle"])
+    return bool(len(bounds))
+
+
+def _panel(ax: Axes, series: Sequence[Series], looks: _Looks, field: str) -> bool:
+    """Curves go under the sampled points of the same experiment, as a line with a band."""
+    sampled = {s.title for s in series if s.curve is None}
+    curves = {s.title for s in series if s.curve is not None}
+    bounded = False
+    for s in sorted(series, key=lambda s: s.curve is None):
+        look = looks.of(s) | ({"linestyle": ""} if s.curve is None and s.title in curves else {})
+        line = s.curve is None or s.title not in sampled
+        bounded |= _draw(ax, s.ps, getattr(s, field), look, band=s.curve is not None, line=line)
+    ax.set(xscale="log", yscale="log", xlabel="physical error rate p")
+    ax.grid(which="major", color="0.88", linewidth=0.6)
+    return bounded
+
+
+def plot_rates(data: Data, ax: Axes | None = None, *, thresholds: bool = True) -> Axes:
+    """Failure against p, log-log, with 95% intervals. A point with no failure is drawn as an upper bound."""
+    stats, curves = load(data)
+    series = series_of([*stats, *curves])
+    looks, ax = _Looks(series), axes_or_new(ax)
+    handles = looks.legend()
+    if _panel(ax, series, looks, "rates"):
+        handles.append(Line2D([], [], color="0.3", marker="v", linestyle="", label="no failure: upper bound"))
+    if ax.get_ylim()[1] > 1.5:
+        ax.set_ylim(top=1.5)
+    if thresholds:
+        handles += _mark_thresholds(ax, series, [*stats, *curves], looks)
+    ax.set_ylabel("logical failure rate")
+    set_title(ax, looks.title)
+    if handles:
+        ax.legend(handles=handles, fontsize=8, handlelength=3, framealpha=0.9)
+    return ax
+
+
+def _mark_thresholds(ax: Axes, series: Sequence[Series], data: Data, looks: _Looks) -> list[Line2D]:
+    handles: dict[str, Any] = {}
+    star: dict[str, Any] = {"marker": "*", "markersize": 12, "linestyle": "", "markeredgecolor": "black", "zorder": 5}
+    for s in {s.title: s for s in sorted(series, key=lambda s: s.curve is not None)}.values():
+        if p := pseudo_threshold_of(s).p:
+            seen = s.values > 0
+            height = math.exp(np.interp(math.log(p), np.log(s.ps[seen]), np.log(s.values[seen])))
+            ax.plot([p], [height], color=looks.of(s)["color"], **star)
+            handles["pseudo-threshold"] = star | {"color": "white"}
+    for found in threshold(data):
+        if found.p and found.method == "crossing":
+            handles["crossing"] = {"color": "0.4", "linewidth": 0.8, "linestyle": (0, (6, 3))}
+            ax.axvline(found.p, **handles["crossing"])
+    return [Line2D([], [], label=label, **style) for label, style in handles.items()]
+
+
+def plot_acceptance(data: Data, ax: Axes | None = None) -> Axes:
+    """The share of shots kept against p; for gadgets that retry, the share of ancillas accepted."""
+    series = series_of(data)
+    looks, ax = _Looks(series), axes_or_new(ax)
+    _panel(ax, series, looks, "acceptances")
+    ax.set_ylabel("acceptance")
+    set_title(ax, looks.title)
+    if handles := looks.legend():
+        ax.legend(handles=handles, fontsize=8, handlelength=3)
+    return ax
+
+
+def rates_figure(data: Data) -> Figure:
+    """A panel per experiment, noise and decoder, with acceptance beneath it where shots were discarded."""
+    stats, curves = load(data)
+    _Looks(series_of([*stats, *curves]))
+    panels: dict[tuple[Any, ...], list[Any]] = {}
+    for item in [*stats, *curves]:
+        for series in series_of(item):
+            panels.setdefault(tuple(series.topics.get(t) for t in ("experiment", "noise", "decoder")), []).append(item)
+    if len(panels) > _MOST_PANELS:
+        raise InputError(
+            f"These results need {len(panels)} panels; a figure holds {_MOST_PANELS}. Select with --where."
+        )
+    discards = [any(any(s.acceptances) for s in series_of(items)) for items in panels.values()]
+    columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(6.4 * columns, (6.8 if any(discards) else 4.8) * rows), layout="constrained")
+    grid = figure.add_gridspec(rows, columns)
+    for index, (items, discarded) in enumerate(zip(panels.values(), discards, strict=True)):
+        cell = grid[divmod(index, columns)]
+        if not discarded:
+            plot_rates(items, figure.add_subplot(cell))
+            continue
+        halves = cell.subgridspec(2, 1, height_ratios=[2.3, 1])
+        upper = plot_rates(items, figure.add_subplot(halves[0]))
+        lower = plot_acceptance(items, figure.add_subplot(halves[1], sharex=upper))
+        upper.set_xlabel("")
+        lower.set_title("")
+        if legend := lower.get_legend():
+            legend.remove()
+    return figure
