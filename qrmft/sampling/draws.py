@@ -87,12 +87,15 @@ def draw(
                     while level >= cumulative[stream, np.uint64(count)]:
                         count += 1
                 mark = targets[stream]
+                if count == 1 and mark == 0 and stream < len(targets) - 1:
+                    continue  # Every fault of an ancilla's stream raises a flag, and one cannot cancel.
                 for i in range(total, total + count):
                     state += _STEP
                     position = _uniform(state) * size
                     slot = np.uint64(start + int(position))
-                    other = np.uint64(alias[slot])
-                    fault = slot if position - int(position) < keep[slot] else other
+                    # Arithmetic in place of a branch, which the processor could not predict.
+                    swap = np.uint64(position - int(position) >= keep[slot])
+                    fault = slot + swap * (np.uint64(alias[slot]) - slot)
                     chosen[np.uint64(i)] = fault
                     mark ^= marks[fault]
                 passed = mark == 0

@@ -18,7 +18,7 @@ from qrmft.decoders.model import ErrorModel, read_model
 from qrmft.sampling.judge import Judge, postselected
 from qrmft.sampling.source import Batch, Source, stream_key
 
-MOST_TRIES = 2000
+MOST_TRIES = 20_000
 _STIM_BLOCK = 1 << 14
 
 
