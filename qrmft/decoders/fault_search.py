@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrmft._bits import Array, fingerprints, unpack
-from qrmft._inputs import QrmftWarning, whole_number
+from qrmft._inputs import InputError, QrmftWarning, whole_number
 from qrmft.decoders.base import Compiled, Decoder
 from qrmft.decoders.exact import Table, fits_exactly
 from qrmft.decoders.model import ErrorModel
-from qrmft.decoders.rm_list import is_described, read_rounds
+from qrmft.decoders.rm_list import Round, read_rounds
 
 _MEMO_BYTES = 50_000_000
 _WORD_OPERATIONS = 40_000_000  # per syndrome at the default beam; large models get a narrower one
@@ -42,7 +42,11 @@ class Search(Compiled):
         words = self._faults.flips.shape[1]
         slots = 1 << min(model.num_detectors + 1, (_MEMO_BYTES // (14 + 8 * words)).bit_length() - 1)
         self._known, self._memo = np.zeros(slots, np.uint64), Answers(*self._blank(slots))
-        self._code = _CodeAnswer(model) if is_described(model) and read_rounds(model) else None
+        try:
+            rounds = read_rounds(model)
+        except InputError:  # The model is not from one of this package's circuits.
+            rounds = []
+        self._code = _CodeAnswer(model, rounds) if rounds else None
         self._shots, self._warned = 0, False
 
     def _blank(self, rows: int) -> tuple[Array, Array, Array]:
@@ -85,8 +89,8 @@ class Search(Compiled):
 class _CodeAnswer:
     """The correction that `rm-list` would make, which wins when many light faults defeat the search."""
 
-    def __init__(self, model: ErrorModel) -> None:
-        self._rounds = read_rounds(model)
+    def __init__(self, model: ErrorModel, rounds: list[Round]) -> None:
+        self._rounds = rounds
         effects = np.vstack([one.single_errors(model.num_detectors) for one in self._rounds])
         self._flips = effects[:, model.split :]
         self.marks, self.classes = fingerprints(effects[:, : model.split]), fingerprints(self._flips)

@@ -38,13 +38,8 @@ class Round:
         return np.hstack([pack(detectors), pack(self.flips)])
 
 
-def is_described(model: ErrorModel) -> bool:
-    tags = (model.observable_tags.get(i, "") for i in range(model.num_observables))
-    return all(map(_OBSERVABLE.fullmatch, tags))
-
-
 def read_rounds(model: ErrorModel, permutations: int | None = None) -> list[Round]:
-    if not is_described(model):
+    if not all(_OBSERVABLE.fullmatch(model.observable_tags.get(i, "")) for i in range(model.num_observables)):
         raise InputError(
             "rm-list needs the tags of a circuit from qrmft, and this error model has none. Use fault-search."
         )

@@ -42,7 +42,7 @@ def _whole(rx: int, top: int, m: int) -> int:
 @cache
 def _punctured(rx: int, top: int, m: int, constant: bool) -> int:
     """zeta^(*,0), zeta^* and zeta^(*,c); without the constant row, zeta^(*,0,s) and zeta^(*,s)."""
-    if m == 1:
+    if m == 1 or not (top or constant):
         return 0
     if constant and m == top + 1:
         return (1 << top) + _punctured(0, top - 1, top, True) + _classical(top - 1, top)

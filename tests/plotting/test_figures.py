@@ -1,0 +1,56 @@
+import pytest
+from matplotlib.figure import Figure
+
+import qrmft
+from qrmft.plotting.rates import rates_figure
+
+from helpers import code_metadata, row
+
+
+def data(discards=0):
+    return [
+        row(
+            1000,
+            errors,
+            discards=discards,
+            p=p,
+            experiment="zero",
+            encoder=encoder,
+            noise="gate",
+            **code_metadata(code),
+        )
+        for code in ("pqrm:1,3", "qrm:2,4")
+        for encoder in ("recursive", "row-reduced")
+        for p, errors in ((1e-3, 0), (1e-2, 10), (1e-1, 100))
+    ]
+
+
+def test_colour_by_code_line_by_encoder_and_bounds_for_no_failures():
+    ax = Figure().subplots()
+    assert qrmft.plot_rates(data(), ax) is ax and ax.get_xscale() == ax.get_yscale() == "log"
+    looks = {(bars.lines[0].get_color(), bars.lines[0].get_linestyle()) for bars in ax.containers}
+    assert len(looks) == 4 and len({c for c, _ in looks}) == len({s for _, s in looks}) == 2
+    bounds = [line.get_ydata() for line in ax.lines if line.get_marker() == "v"]
+    assert len(bounds) == 4 and bounds[0] == pytest.approx([1 - 0.025 ** (1 / 1000)])
+    assert "qrm:2,4 [[16,6,4]]" in [text.get_text() for text in ax.get_legend().texts]
+    assert ax.get_title() == "zero, gate noise, rm-list"
+
+
+def test_an_acceptance_panel_appears_only_with_discards():
+    assert [ax.get_ylabel() for ax in rates_figure(data()).axes] == ["logical failure rate"]
+    assert [ax.get_ylabel() for ax in rates_figure(data(500)).axes] == ["logical failure rate", "acceptance"]
+
+
+def test_a_curve_is_drawn_with_its_pseudo_threshold():
+    ax = qrmft.plot_rates(qrmft.failure_curve("capacity-x", "pqrm:1,3", p="0.01:0.2:9", workers=0), Figure().subplots())
+    (star,) = [line for line in ax.lines if line.get_marker() == "*"]
+    assert star.get_xydata()[0] == pytest.approx([0.0645962] * 2, rel=0.02)
+
+
+def test_bars_add_up():
+    report = qrmft.fault_report("zero", "pqrm:1,3", noise="uniform", order=1)
+    bars = qrmft.plot_budget(report, Figure().subplots()).patches
+    assert sum(bar.get_height() for bar in bars) == pytest.approx(report.coefficients[0])
+    spread = qrmft.error_propagation(qrmft.build_encoder("qrm:2,4"))
+    assert sum(bar.get_height() for bar in qrmft.plot_weights(spread, Figure().subplots()).patches) == 2 * (16 + 60)
+    assert ((qrmft.plot_reach(spread, Figure().subplots()).images[0].get_array() > 0).sum() - 16) / 16 == 7

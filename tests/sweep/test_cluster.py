@@ -1,0 +1,51 @@
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+
+import qrmft
+from qrmft import read_stats, run_sweep
+
+from helpers import agrees, until
+
+GRID = {"experiment": "zero", "code": "pqrm:2,5", "encoder": "recursive", "p": 1e-2, "seed": 1}
+
+
+@pytest.fixture
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
+    with LocalCluster(dashboard_address=None, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_cluster_survives_a_killed_worker_and_shares_its_file_with_a_laptop(client, tmp_path):
+    path = tmp_path / "r.csv"
+    (local,) = run_sweep(**GRID, max_shots=1e7, workers=0, out=path)
+    shots = 10**7 + int(8 * local.shots / local.seconds)  # several seconds of work, so the kill lands mid-run
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(run_sweep, **GRID, max_shots=shots, out=path, scheduler=client.scheduler.address)
+        until(lambda: read_stats(path)[0].shots > 1e7)
+        os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
+        assert not run.done()
+        (result,) = run.result(timeout=200)
+    assert result.shots == shots == read_stats(path)[0].shots and result.strong_id == local.strong_id
+    assert agrees(result.errors, shots, 3.14267e-3)
+    assert result.errors == run_sweep(**GRID, max_shots=shots, workers=2)[0].errors
+
+
+def test_error_limits_curves_and_the_version_check(client):
+    (result,) = run_sweep(**GRID, max_errors=2000, scheduler=client)
+    assert 2000 <= result.errors < 3000
+    (point,) = qrmft.failure_curve("zero", "pqrm:2,5", p=1e-4, method="sampled", scheduler=client, seed=1)
+    assert point.kind == "sampled" and abs(point.rate - 2.67025e-7) < point.high - point.low
+
+    def downgrade():
+        import stim
+
+        stim.__version__ = "1.0"
+
+    client.run(downgrade, workers=list(client.nthreads())[:1])
+    with pytest.raises(ValueError, match=r"Stim 1\.0; this client"):
+        run_sweep(**GRID, scheduler=client)
