@@ -261,7 +261,7 @@ def _survey(experiment: Experiment, decoder: Named, _: None) -> tuple[str, Evide
         kinds=faults.kinds,
         postselects=bool(postselected(inner, faults.model).any()) or not own,
         retries=experiment.kind.retries,
-        tuned=not (isinstance(inner, RMList) or is_perfectionist(inner)),
+        tuned=getattr(inner, "reads_errors", not is_perfectionist(inner)),
     )
     return (identity.strong_id, evidence, fits_exactly(faults.model) and (own or faults.model.num_detectors <= 12))
 

@@ -1,5 +1,6 @@
 """What this package's decoders share."""
 
+import warnings
 from typing import ClassVar
 
 import numpy as np
@@ -7,6 +8,7 @@ import sinter
 import stim
 
 from qrmft._bits import Array, bytes_to_words, words_to_bytes
+from qrmft._inputs import QrmftWarning
 from qrmft.decoders.model import ErrorModel, read_model
 
 
@@ -35,9 +37,20 @@ class Compiled(sinter.CompiledDecoder):
 class Decoder(sinter.Decoder):
     revision: ClassVar[int]
     """Part of every task's identity. It must rise whenever the decoder's answers change."""
+    reads_errors: ClassVar[bool] = True
+    """Whether its answers depend on the model's errors, and so on p."""
 
     def compile(self, model: ErrorModel) -> Compiled:
         raise NotImplementedError
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> Compiled:
-        return self.compile(read_model(dem))
+        model = read_model(dem)
+        ours = any(tag.startswith("RM") for tag, _ in model.detector_labels.values())
+        if self.reads_errors and ours and "^" in str(dem):
+            warnings.warn(
+                "This error model was decomposed, as plain sinter does when it can. For encoders that can put the "
+                "wrong observables on some errors, and raise failure rates by a few percent. qrmft sweep avoids it.",
+                QrmftWarning,
+                stacklevel=2,
+            )
+        return self.compile(model)

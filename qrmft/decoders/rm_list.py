@@ -80,6 +80,7 @@ class RMList(Decoder):
 
     permutations: int | None = None
     revision = 1
+    reads_errors = False
 
     def __post_init__(self) -> None:
         if self.permutations is not None:

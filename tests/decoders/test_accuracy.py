@@ -97,3 +97,9 @@ def test_an_untagged_surface_code_is_decoded_about_as_well_as_by_matching():
 def test_frequent_guessing_is_reported():
     with pytest.warns(QrmftWarning, match="fell back"):
         stim_then_decode(build_experiment("encode", "qrm:3,6", "row-reduced", p=0.05), FaultSearch(beam=1), 100)
+
+
+def test_a_decomposed_encoder_model_is_reported():
+    with pytest.warns(QrmftWarning, match="decomposed"):
+        dem = build_experiment("encode", "pqrm:1,3").detector_error_model(decompose_errors=True)
+        ExactML().compile_decoder_for_dem(dem=dem)
