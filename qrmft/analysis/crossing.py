@@ -54,22 +54,24 @@ def bracket(gap: Gap) -> tuple[int, int] | Miss:
     return int(below[below < later[0]][-1]), int(later[0])
 
 
-def crossing(gap: Gap, left: int, right: int) -> Estimate:
+def crossing(gap: Gap, left: int, right: int, *, widest_step: float = math.inf) -> Estimate:
     """The zero between two points, from a cubic through them and their neighbours.
 
-    The bootstrap interval is widened by how far the zero moves with one degree less. With too few
-    measured points to judge that, the bracket itself is returned as a bound.
+    The bootstrap interval is widened by how far the zero moves when the outermost point on either side is left
+    out, along with one degree. With too few measured points to judge that, or points more than `widest_step`
+    apart, the bracket itself is returned as a bound.
     """
     start, stop = float(gap.x[left]), float(gap.x[right])
     window = [i for i in range(max(0, left - 1), min(len(gap.x), right + 2)) if np.isfinite(gap.values[i])]
-    inside = gap.values[[i for i in window if left <= i <= right]]
-    if len(window) < 3 or not ((inside < 0).any() and (inside > 0).any()):
+    inside = [i for i in window if left <= i <= right]
+    straddles = (gap.values[inside] < 0).any() and (gap.values[inside] > 0).any()
+    if len(window) < 3 or not straddles or np.diff(gap.x[inside]).max() > widest_step:
         return Estimate((start + stop) / 2, start, stop, "bound")
-    x, grid = (gap.x[window] - start) / (stop - start), np.linspace(0, 1, 257)
-    weights = 1 / np.maximum(gap.resampled[:, window].std(axis=0), 1e-6)
+    x, grid = (gap.x - start) / (stop - start), np.linspace(0, 1, 257)
+    weights = 1 / np.maximum(gap.resampled.std(axis=0), 1e-6)
 
-    def zeros(values: Array, degree: int) -> Array:
-        fitted = np.vander(grid, degree + 1) @ np.polyfit(x, values.T, degree, w=weights)
+    def zeros(values: Array, points: list[int], degree: int) -> Array:
+        fitted = np.vander(grid, degree + 1) @ np.polyfit(x[points], values.T[points], degree, w=weights[points])
         after = (fitted < 0).sum(axis=0).clip(1, len(grid) - 1)
         low, high = (fitted[row, np.arange(len(values))] for row in (after - 1, after))
         share = np.where(high > low, -low / np.where(high > low, high - low, 1), 0.5)
@@ -77,7 +79,11 @@ def crossing(gap: Gap, left: int, right: int) -> Estimate:
         return found
 
     degree = min(3, len(window) - 1)
-    value, rougher = (float(zeros(gap.values[None, window], d)[0]) for d in (degree, degree - 1))
-    low, high = np.quantile(zeros(gap.resampled[:, window], degree), [0.025, 0.975])
-    low, high = (value - math.hypot(value - low, value - rougher), value + math.hypot(high - value, value - rougher))
+    value = float(zeros(gap.values[None], window, degree)[0])
+    fewer = [points for points in (window[1:], window[:-1]) if set(inside) <= set(points)]
+    shift = max(abs(float(zeros(gap.values[None], points, degree - 1)[0]) - value) for points in fewer or [window])
+    # With neighbours on one side only, the bend on the other side is unseen.
+    shift *= 1 if len(fewer) == 2 else 2
+    low, high = np.quantile(zeros(gap.resampled, window, degree), [0.025, 0.975])
+    low, high = value - math.hypot(value - low, shift), value + math.hypot(high - value, shift)
     return Estimate(value, max(start, low), min(stop, high), "sampled")

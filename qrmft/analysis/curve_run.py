@@ -22,12 +22,12 @@ from qrmft.decoders import RMList
 from qrmft.decoders.base import Decoder
 from qrmft.decoders.exact import fits_exactly
 from qrmft.decoders.registry import Named
+from qrmft.encoders.build import EncoderLike
 from qrmft.sampling.judge import is_judgeable, is_perfectionist, postselected
 from qrmft.sampling.source import stream_key
 from qrmft.sampling.strata import MOST_FAULTS, LabelledFaults, Strata, Stratum
 from qrmft.sweep import jobs
 from qrmft.sweep.cluster import open_pool
-from qrmft.sweep.labels import FALLBACK_SHARE, fallback_caveat, order_caveat
 from qrmft.sweep.plan import Plan, make_plan
 from qrmft.sweep.points import Point, check_runnable
 from qrmft.sweep.pool import Pool
@@ -39,6 +39,7 @@ METHODS = ("auto", "exact", "sampled")
 _FIRST_SHOTS = 64
 _JOB_SECONDS = 0.4
 _SAVE_SECONDS = 3
+_FAINTEST = 1e-9  # Below this rate, rounding in Stim's model of a depolarizing channel reaches the sixth digit.
 _ENUMERATED_SETS = 1_000_000
 _Target = tuple[float, int | None]
 """A band's p and a number of faults; or a point's p and None, for plain sampling."""
@@ -65,7 +66,7 @@ class Goal:
 def failure_curve(
     experiment: str,
     code: CodeLike,
-    encoder: str = "recursive",
+    encoder: EncoderLike = "recursive",
     noise: str = "gate",
     p: Rates = "1e-5:1e-2:7",
     *,
@@ -102,13 +103,12 @@ def failure_curve(
 
 
 def curve_caveats(curve: FailureCurve, goal: Goal) -> list[str]:
-    notes = order_caveat(curve.title, curve.metadata)
-    if wide := [f"{point.p:g}" for point in curve if not point.within(goal.precision)]:
-        notes.append(
-            f"{curve.title}: the budget of {goal.max_seconds:g} s ran out before p = {', '.join(wide)} came within "
-            f"{goal.precision:.0%}. The intervals stand; raise max_seconds to narrow them."
-        )
-    return notes + fallback_caveat(curve.title, [pt.p for pt in curve if pt.fallbacks > FALLBACK_SHARE * pt.high])
+    wide = ", ".join(f"{point.p:g}" for point in curve if not point.within(goal.precision))
+    spent = (
+        f"{curve.title}: the budget of {goal.max_seconds:g} s ran out before p = {wide} came within "
+        f"{goal.precision:.0%}. The intervals stand; raise max_seconds to narrow them."
+    )
+    return [spent] * bool(wide) + curve.caveats
 
 
 def run_curves(plan: Plan, goal: Goal, *, progress: bool) -> list[FailureCurve]:
@@ -177,7 +177,15 @@ class _Run:
     def gather(self, ps: list[float], tick: Callable[[float], None]) -> None:
         evidence = self.evidence
         # With no noise at all, even a large model has one outcome.
-        exact = [p for p in ps if (self._exact or not p or not evidence.kinds) and p not in evidence.exact]
+        faint = [
+            p
+            for p in ps
+            if any(0 < kind.multiple * p < _FAINTEST for kind in evidence.kinds if "DEPOL" in kind.channel)
+        ]
+        if faint and self._goal.method == "exact":
+            raise InputError(f"At p = {faint[0]:g} Stim's error model loses its precision. Use the method auto.")
+        summed = [p for p in ps if (self._exact and p not in faint) or not p or not evidence.kinds]
+        exact = [p for p in summed if p not in evidence.exact]
         evidence.exact.update(zip(exact, self._each(_exact, exact), strict=True))
         open_ps = [p for p in ps if p not in evidence.exact]
         bands = sorted({key for p in open_ps if (key := evidence.band_of(p)) and key not in evidence.bands})

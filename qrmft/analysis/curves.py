@@ -7,7 +7,7 @@ from typing import Any
 from qrmft._inputs import InputError, PathLike, read_text
 from qrmft.analysis.estimate import Estimate, Kind
 from qrmft.analysis.evidence import Evidence
-from qrmft.sweep.labels import describe, phrase
+from qrmft.sweep.labels import FALLBACK_SHARE, describe, fallback_caveat, order_caveat, phrase
 
 FORMAT = 1
 
@@ -64,6 +64,12 @@ class FailureCurve:
     @property
     def title(self) -> str:
         return phrase(describe(self.metadata, self.decoder))
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader must know before trusting it."""
+        guessed = [point.p for point in self.points if point.fallbacks > FALLBACK_SHARE * point.high]
+        return order_caveat(self.title, self.metadata) + fallback_caveat(self.title, guessed)
 
     def __repr__(self) -> str:
         return "\n".join([self.title, *(f"  p = {point.p:<10g} {point.estimate}" for point in self.points)])

@@ -91,7 +91,8 @@ class Evidence:
         if np.abs(self._log_skews(p)).max() * math.sqrt(mean + 10) > _MOST_SKEW:
             return None
         # Below a fiftieth of a fault a shot, a decoder's choices no longer move with p.
-        floor = math.floor(2 * math.log10(0.02 / sum(kind.size * kind.multiple for kind in self.kinds)))
+        slope = sum(kind.size * kind.multiple for kind in self.kinds)
+        floor = math.floor(2 * math.log10(0.02 / max(1, slope, *(kind.multiple for kind in self.kinds))))
         return float(f"{10 ** (max(floor, round(2 * math.log10(p)) if self.tuned else floor) / 2):.3g}")
 
     def terms(self, p: float, band: Band) -> Terms:

@@ -16,6 +16,7 @@ from qrmft.codes import CodeLike
 from qrmft.decoders import ExactML, FaultSearch, RMList
 from qrmft.decoders.model import group_effects
 from qrmft.decoders.registry import Named, find_decoder
+from qrmft.encoders.build import EncoderLike
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sampling.strata import LabelledFaults, fault_sets, judge_for
 
@@ -39,7 +40,8 @@ class Location:
 class FaultReport:
     """The failure rate is exactly `coefficients[0]` p + `coefficients[1]` p^2 + ..., as p goes to 0.
 
-    `leading` is the first term that is not zero, as (power, coefficient), if it is known. `budget` shares
+    `leading` is the first term that is not zero, as (power, coefficient), if it is known. Unless
+    `leading_is_exact`, it is counted for a lightest-word decoder, and is a lower bound for this one. `budget` shares
     that coefficient among locations, each failing set of faults equally among its members. `witness` is
     a set of faults that flips an observable and no detector; none has fewer than `distance_lower_bound`.
     """
@@ -48,6 +50,7 @@ class FaultReport:
     decoder: str
     coefficients: tuple[float, ...]
     leading: tuple[int, float] | None
+    leading_is_exact: bool
     budget: dict[Location, float]
     distance_lower_bound: int
     witness: tuple[Location, ...]
@@ -68,7 +71,7 @@ class FaultReport:
 def fault_report(
     experiment: str,
     code: CodeLike,
-    encoder: str = "recursive",
+    encoder: EncoderLike = "recursive",
     noise: str = "gate",
     *,
     decoder: str | None = None,
@@ -121,6 +124,7 @@ def report_for(experiment: Experiment, decoder: Named, order: int | None) -> Fau
         decoder=decoder.name,
         coefficients=coefficients,
         leading=known or _capacity_leading_term(experiment, decoder.decoder),
+        leading_is_exact=bool(known),
         budget=dict(sorted(budget.items(), key=lambda item: -item[1])),
         distance_lower_bound=max(low, experiment.capacity_distance()),
         witness=tuple(sorted(locations[first[row]] for row in witness)),
@@ -180,4 +184,5 @@ def _capacity_leading_term(experiment: Experiment, decoder: Any) -> tuple[int, f
         return None
     dimension, half = distance.bit_length(), (distance + 1) // 2
     ordered_bases = [math.prod(2**size - 2**i for i in range(dimension)) for size in (code.m, dimension)]
-    return half, float(ordered_bases[0] // ordered_bases[1] * math.comb(distance, half))
+    count = ordered_bases[0] // ordered_bases[1] * math.comb(distance, half)
+    return (half, float(count)) if count < 1e308 else None

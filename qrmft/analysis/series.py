@@ -27,7 +27,7 @@ Data: TypeAlias = PathLike | Result | Iterable[PathLike | Result]
 def load(data: Data) -> tuple[list[sinter.TaskStats], list[FailureCurve]]:
     stats, curves = [], []
     items: Any = [data] if isinstance(data, str | os.PathLike | sinter.TaskStats | FailureCurve) else data
-    for item in items:
+    for item in {os.path.realpath(i) if isinstance(i, str | os.PathLike) else id(i): i for i in items}.values():
         if isinstance(item, FailureCurve):
             curves.append(item)
         elif isinstance(item, sinter.TaskStats):
@@ -57,6 +57,11 @@ class Series:
     def title(self) -> str:
         return phrase(self.topics)
 
+    def number(self, key: str) -> int:
+        """A whole number from the metadata, or 0."""
+        value = self.metadata.get(key)
+        return value if isinstance(value, int) else 0
+
     @property
     def values(self) -> Array:
         return np.array([rate.value for rate in self.rates])
@@ -64,7 +69,16 @@ class Series:
     @cached_property
     def resampled(self) -> Array:
         """Bootstrap rates, a column per p; the same on every call."""
-        return self.resampler(np.random.default_rng(stream_key(self.title, self.curve is None)))
+        again = self.resampler(np.random.default_rng(stream_key(self.title, self.curve is None)))
+        if self.curve is None:
+            return again
+        # Strata with no failure or no shots do not vary when resampled, so stretch to the curve's own limits.
+        for column, rate in zip(again.T, self.rates, strict=True):
+            low, high = np.quantile(column, [0.025, 0.975]) - rate.value
+            if low < 0 < high:
+                stretch = np.where(column > rate.value, (rate.high - rate.value) / high, (rate.low - rate.value) / low)
+                column[:] = rate.value + (column - rate.value) * np.maximum(stretch, 1)
+        return again
 
     def without(self, *topics: str) -> tuple[Any, ...]:
         """A key shared by the series that differ only in `topics`."""

@@ -21,6 +21,7 @@ from qrmft.decoders.registry import find_decoder
 from qrmft.sweep.labels import phrase
 
 _BARE = "A bare encoder is not fault tolerant, so it has no threshold. Run steane-ec, or a capacity experiment."
+_WIDEST_STEP = 2.6
 _SATURATED = 0.85
 
 
@@ -80,7 +81,12 @@ def pseudo_threshold_of(series: Series) -> Threshold:
         return replace(blank, note=_BARE)
     if not isinstance(k, int) or k < 1:
         return replace(blank, note="The metadata does not give k, which the unencoded rate needs.")
-    cx = Noise.parse(series.topics.get("noise", "gate")).cx if series.topics.get("experiment") == "cnot-exrec" else 1
+    try:
+        cx = Noise.parse(series.topics.get("noise", "")).cx if series.topics.get("experiment") == "cnot-exrec" else 1
+    except InputError:
+        cx = 0
+    if not cx:
+        return replace(blank, note="A bare CNOT has no known failure rate under this noise, so there is no baseline.")
 
     def baseline(p: float) -> float:
         return -math.expm1(k * math.log1p(-min(cx * p, 1 - 1e-15)))
@@ -102,17 +108,17 @@ def threshold(data: Data) -> list[Threshold]:
     """
     families: dict[tuple[Any, ...], list[Series]] = {}
     for series in series_of(data):
-        key = *series.without("code", "order"), series.metadata.get("family"), series.metadata.get("k") == 1
+        key = *series.without("code", "order"), str(series.metadata.get("family")), series.number("k") == 1
         families.setdefault(key, []).append(series)
     results = []
     for family in families.values():
-        family.sort(key=lambda series: (series.metadata.get("d", 0), series.metadata.get("n", 0)))
+        family.sort(key=lambda series: (_distance(series), series.number("n")))
         shared = phrase({k: v for k, v in family[0].topics.items() if k not in ("code", "order")})
         codes = [series.topics.get("code", "?") for series in family]
         blank = Threshold(f"{' and '.join(codes)}, {shared}", "crossing")
         if _is_bare(family[0]):
             results.append(replace(blank, note=_BARE))
-        elif len({series.metadata.get("d") for series in family}) < max(2, len(family)):
+        elif len({_distance(series) for series in family} - {0}) < max(2, len(family)):
             results.append(replace(blank, note="A crossing needs two or more codes, all of different distances."))
         else:
             pairs = [
@@ -155,24 +161,32 @@ def _unsaturated(series: Series) -> Array:
     return below
 
 
-def _exact_function(series: Series) -> Callable[[float], float] | None:
-    """The exact rate at any p, if the series is exact and its decoder can be had again by name."""
-    if any(rate.kind != "exact" for rate in series.rates):
-        return None
+def _experiment(series: Series) -> Experiment | None:
+    """The experiment behind a series, if its metadata is enough to build it again."""
     topics = series.topics
     try:
-        decoder = find_decoder(topics["decoder"])
+        setting = () if topics["encoder"] == "none" else (topics["encoder"], topics["noise"])
+        return Experiment.of(topics["experiment"], topics["code"].split()[0], *setting)
+    except (InputError, KeyError):
+        return None
+
+
+def _distance(series: Series) -> int:
+    """The distance against the errors in question, which for one-sided capacity can exceed d."""
+    experiment = _experiment(series)
+    return (experiment.capacity_distance() if experiment else 0) or series.number("d")
+
+
+def _exact_function(series: Series) -> Callable[[float], float] | None:
+    """The exact rate at any p, if the series is exact and its decoder can be had again by name."""
+    if any(rate.kind != "exact" for rate in series.rates) or (experiment := _experiment(series)) is None:
+        return None
+    try:
+        decoder = find_decoder(series.topics["decoder"])
     except InputError:
         return None
     if decoder.revision != series.metadata["revision"]:
         return None
-    setting = {key: topics[key] for key in ("encoder", "noise") if topics["encoder"] != "none"}
-    experiment = Experiment.of(
-        topics["experiment"],
-        topics["code"].split()[0],
-        setting.get("encoder", "recursive"),
-        setting.get("noise", "gate"),
-    )
     return lambda p: exact_rate(experiment, decoder.decoder, p)[0]
 
 
@@ -214,12 +228,12 @@ def _locate(blank: Threshold, gap: Gap, all_ps: Array, exact: Callable[[float], 
         a, b = (float(f"{near * factor:.6g}") for factor in (1 - 1e-4, 1 + 1e-4))
         root = a + (b - a) / (1 - exact(b) / exact(a))
         return replace(blank, p=root, low=root, high=root, kind="exact")
-    log = crossing(gap, *found)
+    log = crossing(gap, *found, widest_step=math.log(_WIDEST_STEP))
     limits = replace(blank, low=math.exp(log.low), high=math.exp(log.high), kind=log.kind)
     if log.kind == "bound":
         return replace(
             limits,
-            note=f"Too few measured points to interpolate. {blank.note}".strip(),
+            note=f"The measured points are too few or too far apart to interpolate. {blank.note}".strip(),
             next_p=(float(left), float(right)),
         )
     return replace(limits, p=math.exp(log.value))
@@ -236,7 +250,7 @@ def _fit(blank: Threshold, family: list[Series], pairs: list[Threshold]) -> Thre
         return replace(blank, note="A fit needs three points of each curve near the crossings.", next_p=(start, stop))
     chosen = list(zip(family, near, strict=True))
     x = np.concatenate([np.log(s.ps[use]) for s, use in chosen])
-    sizes = np.concatenate([np.full(len(use), s.metadata["d"]) for s, use in chosen])
+    sizes = np.concatenate([np.full(len(use), _distance(s)) for s, use in chosen])
     rates = np.hstack([np.vstack([s.values[use], s.resampled[:200, use]]) for s, use in chosen])
     rates = rates.clip(rates[0] / 10, 1 - 1e-9)
     logits = np.log(rates / (1 - rates))

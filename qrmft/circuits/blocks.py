@@ -9,11 +9,12 @@ from qrmft.circuits.builder import Builder, Reading, parities
 from qrmft.codes import Code
 from qrmft.codes.code import checks, logicals
 from qrmft.encoders import Encoder, build_encoder
+from qrmft.encoders.build import EncoderChoice
 
 BASIS_OF = {"zero": "Z", "plus": "X"}
 
 
-def encode(builder: Builder, code: Code, encoder: str) -> None:
+def encode(builder: Builder, code: Code, encoder: EncoderChoice) -> None:
     built = build_encoder(code, encoder)
     block = builder.allocate(code.n)
     partners = builder.partners(block[list(built.inputs)])
@@ -21,19 +22,19 @@ def encode(builder: Builder, code: Code, encoder: str) -> None:
     read_message(builder, built, block, partners, {})
 
 
-def prepare(builder: Builder, code: Code, encoder: str, *, state: str) -> None:
+def prepare(builder: Builder, code: Code, encoder: EncoderChoice, *, state: str) -> None:
     block = builder.allocate(code.n)
     builder.encode(build_encoder(code, encoder, state), block)
     read_state(builder, code, state, block)
 
 
-def capacity(builder: Builder, code: Code, _encoder: str) -> None:
+def capacity(builder: Builder, code: Code, _encoder: EncoderChoice) -> None:
     built, block, partners = perfect_block(builder, code)
     builder.channel("DEPOLARIZE1", block)
     read_message(builder, built, block, partners, {})
 
 
-def capacity_one_sided(builder: Builder, code: Code, _encoder: str, *, error: str) -> None:
+def capacity_one_sided(builder: Builder, code: Code, _encoder: EncoderChoice, *, error: str) -> None:
     state = "zero" if error == "X" else "plus"
     block = builder.allocate(code.n)
     builder.encode_perfectly(build_encoder(code, "recursive", state), block)

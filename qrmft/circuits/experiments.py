@@ -15,7 +15,7 @@ from qrmft.circuits.ghz import ghz, party_count
 from qrmft.circuits.noise import KEYS, Labels, Noise, add_noise
 from qrmft.circuits.verification import standard_verification
 from qrmft.codes import Code, CodeLike
-from qrmft.encoders import ENCODERS
+from qrmft.encoders.build import EncoderChoice, EncoderLike, build_ancilla, build_encoder, find_encoder
 
 
 @dataclass(frozen=True)
@@ -23,21 +23,23 @@ class Kind:
     """How to write an experiment, and what the later stages must know about it.
 
     `verifies` names the verified states it uses. With `retries`, a rejected one is prepared again
-    instead of discarding the shot. A `bare` experiment is not fault tolerant and has no threshold.
+    instead of discarding the shot. A `bare` experiment runs the encoder for `state` unverified, so it is
+    not fault tolerant and has no threshold.
     """
 
     write: Callable[..., None]
     decoder: str = "rm-list"
     capacity: bool = False
     bare: bool = False
+    state: str | None = None
     verifies: tuple[str, ...] = ()
     retries: bool = False
 
 
 EXPERIMENTS = {
     "encode": Kind(blocks.encode, "fault-search", bare=True),
-    "zero": Kind(partial(blocks.prepare, state="zero"), "fault-search", bare=True),
-    "plus": Kind(partial(blocks.prepare, state="plus"), "fault-search", bare=True),
+    "zero": Kind(partial(blocks.prepare, state="zero"), "fault-search", bare=True, state="zero"),
+    "plus": Kind(partial(blocks.prepare, state="plus"), "fault-search", bare=True, state="plus"),
     "capacity": Kind(blocks.capacity, capacity=True),
     "capacity-x": Kind(partial(blocks.capacity_one_sided, error="X"), capacity=True),
     "capacity-z": Kind(partial(blocks.capacity_one_sided, error="Z"), capacity=True),
@@ -45,9 +47,9 @@ EXPERIMENTS = {
     "verified-plus": Kind(partial(gadgets.verified, state="plus"), verifies=("plus",)),
     "steane-ec": Kind(gadgets.steane_ec, verifies=("zero", "plus"), retries=True),
     "cnot-exrec": Kind(gadgets.cnot_exrec, verifies=("zero", "plus"), retries=True),
-    "ghz": Kind(ghz, bare=True),
+    "ghz": Kind(ghz, bare=True, state="zero"),
 }
-MAX_M = 12
+MAX_M = 10
 
 
 @dataclass(frozen=True)
@@ -56,23 +58,35 @@ class Experiment:
 
     name: str
     code: Code
-    encoder: str
+    encoder: EncoderChoice
     noise: Noise
     parties: int | None
 
     @classmethod
     def of(
-        cls, name: str, code: CodeLike, encoder: str = "recursive", noise: str = "gate", parties: int | None = None
+        cls,
+        name: str,
+        code: CodeLike,
+        encoder: EncoderLike = "recursive",
+        noise: str = "gate",
+        parties: int | None = None,
     ) -> "Experiment":
         name, code = choose(name, EXPERIMENTS, "experiment"), Code.parse(code)
-        encoder, model = choose(encoder, ENCODERS, "encoder"), Noise.parse(noise)
+        choice, model, kind = find_encoder(encoder), Noise.parse(noise), EXPERIMENTS[name]
         if code.m > MAX_M:
             raise InputError(f"{code} is too long to simulate: experiments go up to m = {MAX_M}.")
         if name != "ghz" and parties is not None:
             raise InputError(f"parties is {parties}, but only the ghz experiment has parties. Leave it out.")
-        if EXPERIMENTS[name].capacity:
-            encoder, model = "none", Noise.parse("gate")
-        return cls(name, code, encoder, model, party_count(code, parties) if name == "ghz" else None)
+        if code.k == 0 and name != "ghz":
+            raise InputError(f"{code} has no logical qubit, so {name} has nothing to measure. Try p{code.name}.")
+        if kind.capacity:
+            choice, model = "none", Noise.parse("gate")
+        elif not isinstance(choice, str):  # A file is checked now, before any work starts.
+            for state in kind.verifies:
+                build_ancilla(code, choice, state)
+            if kind.bare:
+                build_encoder(code, choice, kind.state)
+        return cls(name, code, choice, model, party_count(code, parties) if name == "ghz" else None)
 
     @property
     def kind(self) -> Kind:
@@ -112,7 +126,7 @@ class Experiment:
             "n": code.n,
             "k": code.k,
             "d": code.distance,
-            "encoder": self.encoder,
+            "encoder": str(self.encoder),
             "noise": "capacity" if self.kind.capacity else str(self.noise),
             **({"parties": self.parties} if self.parties else {}),
             **({"order": self.certified_order()} if self.kind.verifies else {}),
@@ -123,13 +137,19 @@ class Experiment:
         return f"{self.name} on {self.code}{setting}" + (f", {self.parties} parties" if self.parties else "")
 
 
+def _number(value: object) -> str:
+    return f"{value:g}" if isinstance(value, int | float) else str(value)
+
+
 def noise_of(metadata: dict[str, Any]) -> str:
     """The noise of a result. A file name splits `gate,idle=0.1` into two keys; this joins them again."""
-    return ",".join([str(metadata.get("noise", "")), *(f"{key}={metadata[key]:g}" for key in KEYS if key in metadata)])
+    return ",".join(
+        [str(metadata.get("noise", "")), *(f"{key}={_number(metadata[key])}" for key in KEYS if key in metadata)]
+    )
 
 
 @functools.lru_cache(maxsize=8)
-def _noiseless(name: str, code: Code, encoder: str, parties: int | None) -> stim.Circuit:
+def _noiseless(name: str, code: Code, encoder: EncoderChoice, parties: int | None) -> stim.Circuit:
     builder = Builder()
     EXPERIMENTS[name].write(builder, code, encoder, **({"parties": parties} if parties else {}))
     return builder.circuit()
@@ -138,7 +158,7 @@ def _noiseless(name: str, code: Code, encoder: str, parties: int | None) -> stim
 def build_experiment(
     experiment: str,
     code: CodeLike,
-    encoder: str = "recursive",
+    encoder: EncoderLike = "recursive",
     noise: str = "gate",
     p: float = 1e-3,
     *,

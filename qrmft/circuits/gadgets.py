@@ -8,12 +8,13 @@ from qrmft.circuits.builder import Builder, Reading, parities
 from qrmft.circuits.verification import Verification, standard_verification
 from qrmft.codes import Code
 from qrmft.codes.code import checks, other_basis
+from qrmft.encoders.build import EncoderChoice
 from qrmft.encoders.validity import stabilizers
 
 Frame = dict[str, Reading]
 
 
-def verified(builder: Builder, code: Code, encoder: str, *, state: str) -> None:
+def verified(builder: Builder, code: Code, encoder: EncoderChoice, *, state: str) -> None:
     verification = standard_verification(code, encoder, state)
     workspace = builder.allocate(len(verification.relabellings) * code.n).reshape(-1, code.n)
     read_state(builder, code, state, prepare_verified(builder, verification, workspace))
@@ -42,7 +43,9 @@ def _compare(builder: Builder, basis: str, kept: Array, tested: Array) -> Array:
     return builder.measure(basis, tested, kept)
 
 
-def _correct(builder: Builder, code: Code, encoder: str, block: Array, workspace: Array, frame: Frame) -> None:
+def _correct(
+    builder: Builder, code: Code, encoder: EncoderChoice, block: Array, workspace: Array, frame: Frame
+) -> None:
     """Z errors with a zero state, then X errors with a plus state. Corrections stay in the frame."""
     for basis, state in (("X", "zero"), ("Z", "plus")):
         ancilla = prepare_verified(builder, standard_verification(code, encoder, state), workspace)
@@ -50,14 +53,14 @@ def _correct(builder: Builder, code: Code, encoder: str, block: Array, workspace
         frame[basis] = builder.round(code, basis, parities(checks(code, basis), outcomes), frame.get(basis))
 
 
-def steane_ec(builder: Builder, code: Code, encoder: str) -> None:
+def steane_ec(builder: Builder, code: Code, encoder: EncoderChoice) -> None:
     built, block, partners = perfect_block(builder, code)
     frame: Frame = {}
     _correct(builder, code, encoder, block, builder.allocate(4 * code.n).reshape(4, -1), frame)
     read_message(builder, built, block, partners, frame)
 
 
-def cnot_exrec(builder: Builder, code: Code, encoder: str) -> None:
+def cnot_exrec(builder: Builder, code: Code, encoder: EncoderChoice) -> None:
     built, control, control_partners = perfect_block(builder, code)
     _, target, target_partners = perfect_block(builder, code)
     workspace = builder.allocate(4 * code.n).reshape(4, -1)

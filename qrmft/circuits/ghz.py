@@ -14,6 +14,7 @@ from qrmft.codes import Code
 from qrmft.codes.code import check_monomials
 from qrmft.codes.plotkin import decompose, deepest_cut
 from qrmft.encoders import build_encoder
+from qrmft.encoders.build import EncoderChoice
 from qrmft.encoders.extraction import Extraction, extract_entanglement
 
 
@@ -28,7 +29,7 @@ def party_count(code: Code, parties: int | None) -> int:
     return count
 
 
-def ghz(builder: Builder, code: Code, encoder: str, *, parties: int) -> None:
+def ghz(builder: Builder, code: Code, encoder: EncoderChoice, *, parties: int) -> None:
     stages = parties.bit_length() - 1
     everyone = builder.allocate(code.n)
     builder.encode(build_encoder(code, encoder, "zero"), everyone)

@@ -49,6 +49,9 @@ class Noise:
         base = MODELS[choose(str(text).split(",")[0], MODELS, "noise model")]
         settings = split_settings(str(text), KEYS, "noise")
         rates = {key: real_number(value, f"The multiple {key}") for key, value in settings.items()}
+        for key, rate in rates.items():
+            if rate and not 1e-4 <= rate <= 1e4:
+                raise InputError(f"The multiple {key} is {rate:g}; it must be 0, or from 1e-4 to 1e4. Rescale p.")
         return replace(base, name=base.name, **rates)
 
     def __str__(self) -> str:

@@ -22,7 +22,7 @@ from qrmft.circuits.certificate import (
 from qrmft.codes import Code
 from qrmft.codes.monomials import random_automorphism
 from qrmft.encoders import Encoder
-from qrmft.encoders.build import build_ancilla
+from qrmft.encoders.build import EncoderChoice, build_ancilla
 
 FOUND = Path(__file__).with_name("found.json")
 
@@ -121,7 +121,7 @@ def _descend(code: Code, badness: Callable[[Array], float], tries: int, rng: np.
 
 
 @functools.lru_cache(maxsize=64)
-def standard_verification(code: Code, encoder: str, state: str) -> Verification:
+def standard_verification(code: Code, encoder: EncoderChoice, state: str) -> Verification:
     """What the experiments use: the stored result of a long search if there is one, else a short search."""
     built = build_ancilla(code, encoder, state)
     entry = json.loads(FOUND.read_text()).get(f"{code.name} {encoder}")

@@ -53,6 +53,7 @@ def _as_json(experiment: Experiment, report: FaultReport) -> dict[str, Any]:
         "decoder": report.decoder,
         "coefficients": report.coefficients,
         "leading": report.leading,
+        "leading_is_exact": report.leading_is_exact,
         "fault_distance": report.fault_distance,
         "distance_lower_bound": report.distance_lower_bound,
         "witness": [asdict(place) for place in report.witness],
@@ -71,7 +72,7 @@ def _print_report(report: FaultReport, ps: list[float]) -> None:
     print(f"{report.experiment}, decoder {report.decoder}")
     print(f"Failure rate (exact): {series} + O(p^{order + 1})")
     if report.leading:
-        counted = "" if report.budget else ", by counting the lightest logicals"
+        counted = "" if report.leading_is_exact else " for a lightest-word decoder, and a lower bound for any other"
         print(f"Leading term (exact{counted}): {_term(*report.leading)}")
         print(
             "That term alone: "

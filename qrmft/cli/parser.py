@@ -21,7 +21,7 @@ COMMANDS = {
     "encoder": ("codes", "write an encoder's circuit"),
     "tables": ("codes", "the paper's two tables, computed"),
 }
-_ENCODERS = "recursive, row-reduced, naive or optimized"
+_ENCODERS = "recursive, row-reduced, naive, optimized or your own FILE.stim"
 _GRID = {
     "code": "such as qrm:2,4 or pqrm:3,7 (default: qrm:2,4 qrm:3,6)",
     "encoder": f"{_ENCODERS} (default: the first two)",

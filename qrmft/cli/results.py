@@ -24,7 +24,8 @@ def _read(arguments: Namespace) -> list[Any]:
     if not series_of(results):
         reason = f"nothing that matches {' '.join(arguments.where)}" if wanted else "no results with shots and a p"
         raise InputError(f"{', '.join(arguments.files)} holds {reason}. Run qrmft sweep --out to make some.")
-    note(caveats(load(results)[0]))
+    stats, curves = load(results)
+    note(caveats(stats) + [caveat for curve in curves for caveat in curve.caveats])
     return results
 
 

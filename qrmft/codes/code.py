@@ -11,7 +11,7 @@ from qrmft._inputs import InputError, choose, whole_number
 from qrmft.codes.monomials import count_monomials, evaluate, monomials
 
 FAMILIES = ("qrm", "pqrm", "zqrm", "pzqrm", "rm", "prm")
-MAX_M = 18
+MAX_M = 16
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,9 +5,12 @@ import hashlib
 import importlib
 import importlib.metadata
 import importlib.util
+import pickle
+import types
 from collections.abc import Mapping
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import sinter
 
@@ -38,6 +41,8 @@ class Named:
     name: str
     revision: int | str
     decoder: Any = dataclasses.field(compare=False)
+    token: str = ""
+    """Tells apart, in a worker's cache, custom decoders that a digest cannot."""
 
 
 def find_decoder(text: str, custom: Mapping[str, Any] | None = None) -> Named:
@@ -46,7 +51,10 @@ def find_decoder(text: str, custom: Mapping[str, Any] | None = None) -> Named:
         decoder = custom[text]
         if not hasattr(decoder, "compile_decoder_for_dem") and not isinstance(decoder, sinter.Sampler):
             raise InputError(f"The custom decoder {text!r} is {decoder!r}; it must be a sinter.Decoder or Sampler.")
-        return Named(text, _digest(decoder), decoder)
+        try:
+            return Named(text, _digest(decoder), decoder, hashlib.sha256(cloudpickle.dumps(decoder)).hexdigest())
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(f"The custom decoder {text!r} cannot be sent to workers: {error}.") from error
     head = str(text).split(",")[0]
     others = dict(sinter.BUILT_IN_SAMPLERS)
     if head.strip().lower() not in [*OWN, *others]:
@@ -84,7 +92,8 @@ def _digest(decoder: Any) -> str:
     try:
         version = importlib.metadata.version(type(decoder).__module__.split(".")[0])
     except importlib.metadata.PackageNotFoundError:
-        version = ""
+        methods = [item for kind in type(decoder).__mro__ for item in vars(kind).values()]
+        version = repr(_settings([item for item in methods if isinstance(item, types.FunctionType)], 0))
     version = str(decoder.revision) if isinstance(decoder, Decoder) else version
     return hashlib.sha256(repr((version, _settings(decoder, 0))).encode()).hexdigest()[:12]
 
@@ -95,6 +104,13 @@ def _settings(value: Any, depth: int) -> Any:
         return value
     if isinstance(value, np.ndarray):
         return value.tolist()
+    if isinstance(value, types.FunctionType) and depth <= 8:
+        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        named = [value.__globals__.get(name) for name in value.__code__.co_names]
+        constants = [item for item in named if isinstance(item, str | int | float)]
+        return _settings([value.__code__, value.__defaults__, enclosed, constants], depth + 1)
+    if isinstance(value, types.CodeType):
+        return value.co_code, value.co_names, _settings(value.co_consts, depth)
     if depth > 8 or hasattr(value, "__qualname__"):
         return getattr(value, "__qualname__", None)
     if isinstance(value, Mapping):

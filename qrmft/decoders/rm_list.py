@@ -22,6 +22,8 @@ class Round:
 
         match = _ROUND.fullmatch(tag)
         assert match is not None
+        if not int(match[2]) < int(match[3]):
+            raise InputError(f"The detector tag {tag} names no code with checks. Export the circuit again.")
         self.punctured = bool(match[1])
         self.nearest = NearestWord(int(match[2]), int(match[3]), "erased" if match[1] else "present", permutations)
         if sorted(detectors) != self.nearest.checks.tolist():

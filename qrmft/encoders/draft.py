@@ -1,15 +1,23 @@
 """What the constructions work on: a target stripped of names, and a circuit in the making."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from qrmft._bits import Array
+from qrmft._inputs import InputError, choose
 from qrmft.codes import Code
 from qrmft.codes.monomials import degrees
 
 ZERO, PLUS, MESSAGE = range(3)
+
+
+def check_state(code: Code, state: str | None) -> str | None:
+    state = None if state is None else choose(state, ("zero", "plus", "even"), "state")
+    if state == "even" and not code.punctured:
+        raise InputError(f"{code} has no all-ones logical to hold at 0. The state even needs a punctured code.")
+    return state
 
 
 class Shape(NamedTuple):
@@ -80,6 +88,10 @@ class Draft:
     @property
     def cost(self) -> tuple[int, int]:
         return sum(map(len, self.layers)), len(self.layers)
+
+    @property
+    def fed_plus(self) -> "Draft":
+        return replace(self, inputs=self.inputs[:0], plus=np.union1d(self.plus, self.inputs))
 
     @property
     def dual(self) -> "Draft":

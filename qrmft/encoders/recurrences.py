@@ -2,9 +2,9 @@
 
 from functools import cache
 
-from qrmft._inputs import InputError, choose
 from qrmft.codes import Code, CodeLike
 from qrmft.codes.monomials import count_monomials
+from qrmft.encoders.draft import check_state
 
 
 def recurrence_count(code: CodeLike, state: str | None = None) -> int:
@@ -16,9 +16,7 @@ def recurrence_count(code: CodeLike, state: str | None = None) -> int:
     (176, 332)
     """
     code = Code.parse(code)
-    state = None if state is None else choose(state, ("zero", "plus", "even"), "state")
-    if state == "even" and not code.punctured:
-        raise InputError(f"{code} has no all-ones logical to hold at 0. The state even needs a punctured code.")
+    state = check_state(code, state)
     top = max(code.rx, code.punctured - 1) if state == "zero" else code.m - code.rz - 1
     if not code.punctured:
         return _whole(code.rx, top, code.m)

@@ -28,7 +28,7 @@ def recursive(shape: Shape, partition: Partition | None = None, *, free_basis: b
         layers = _make_room_for_constant(layers, [int(cut[0]) for cut in cuts], shape.top, home)
     elif shape.punctured:
         layers = [layer[layer[:, 0] != 0] for layer in layers]
-    draft = _prune(Draft.on_points(shape, home, layers), free_basis)
+    draft = prune(Draft.on_points(shape, home, layers), free_basis=free_basis)
     return replace(draft, layers=schedule(draft.layers, draft.n)) if shape.constant == "message" else draft
 
 
@@ -74,7 +74,7 @@ def _make_room_for_constant(layers: list[Array], spine: list[int], top: int, hom
     return early + [np.array([[corners[i + 1], corners[i]]]) for i in range(1, top + 1)] + late
 
 
-def _prune(draft: Draft, free_basis: bool) -> Draft:
+def prune(draft: Draft, *, free_basis: bool = False) -> Draft:
     """Drop each gate whose control is still |0> or whose target is still |+>.
 
     With `free_basis`, also drop it if no X stabilizer has reached its control and no Z stabilizer its

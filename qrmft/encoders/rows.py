@@ -15,10 +15,11 @@ from qrmft.codes.monomials import degrees
 from qrmft.encoders.draft import PLUS, ZERO, Draft, Shape
 from qrmft.encoders.layering import schedule, tighten
 
-MOST_GATES = 1_000_000
+MOST_GATES = 5_000_000
+_MOST_TIGHTENED = 300_000
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=4)
 def fan_out(shape: Shape, *, reduced: bool) -> Draft:
     if (count := fan_out_count(shape, reduced=reduced)) > MOST_GATES:
         raise InputError(
@@ -43,6 +44,8 @@ def _shallowest(groups: list[Array], n: int) -> list[Array]:
     """Rows of one degree commute, so try their gates as written and with the busiest targets first."""
     gates = np.concatenate(groups)
     degree = np.bitwise_count(gates[:, 0]).astype(np.int64)
+    if len(gates) > _MOST_TIGHTENED:
+        return schedule([gates[np.argsort(-degree, kind="stable")]], n)
     load = np.bincount(gates.ravel())[gates[:, 1]]
     orders = [np.argsort(-degree, kind="stable"), np.lexsort((-load, -degree))]
     return min((tighten(schedule([gates[order]], n), n) for order in orders), key=len)

@@ -4,6 +4,7 @@ import numpy as np
 
 from qrmft._bits import Array
 from qrmft.codes import Code
+from qrmft.encoders.draft import Shape
 from qrmft.encoders.encoder import Encoder
 
 
@@ -30,7 +31,6 @@ def fault_images(encoder: Encoder, basis: str) -> tuple[Array, Array]:
 def reduced_weights(code: Code, state: str | None, basis: str, errors: Array) -> tuple[Array, Array]:
     """The weight of X or Z errors up to the stabilizers of an encoded state, and which are exact."""
     from qrmft.codes.nearest import coset_weights
-    from qrmft.encoders.draft import Shape
 
     shape = Shape.of(code, state)
     side = shape if basis == "X" else shape.dual

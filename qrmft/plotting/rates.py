@@ -29,7 +29,7 @@ class _Looks:
         varying = [topic for topic in topics if len({s.topics.get(topic) for s in series}) > 1]
         self.title = phrase({t: v for t, v in series[0].topics.items() if t in topics and t not in varying})
         self._coloured = [topic for topic in varying if topic != "encoder"]
-        ranked = sorted(series, key=lambda s: (s.metadata.get("n", 0), s.metadata.get("d", 0)))
+        ranked = sorted(series, key=lambda s: (s.number("n"), s.number("d")))
         self._names = list(dict.fromkeys(map(self._name, ranked)))
         present = {s.topics.get("encoder", "") for s in series} if "encoder" in varying else set()
         self._encoders = [name for name in LINES if name in present] + sorted(present - set(LINES))
@@ -80,6 +80,8 @@ def _panel(ax: Axes, series: Sequence[Series], looks: _Looks, field: str) -> boo
         look = looks.of(s) | ({"linestyle": ""} if s.curve is None and s.title in curves else {})
         line = s.curve is None or s.title not in sampled
         bounded |= _draw(ax, s.ps, getattr(s, field), look, band=s.curve is not None, line=line)
+    if not any(np.size(line.get_xydata()) for line in ax.lines):  # Nothing above zero: show empty axes.
+        ax.update_datalim([(s.ps[i], y) for s in series for i, y in ((0, 1e-3), (-1, 1))])
     ax.set(xscale="log", yscale="log", xlabel="physical error rate p")
     ax.grid(which="major", color="0.88", linewidth=0.6)
     return bounded

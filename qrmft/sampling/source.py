@@ -8,6 +8,7 @@ are independent, so redrawing one until it passes gives exactly the postselected
 import hashlib
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -47,7 +48,7 @@ class Source:
         rates = model.rates if rates is None else rates
         mask = pack(flags[None])[0]
         raised = model.effects[:, : model.split] & mask
-        masks, stream = _ancillas(raised) if separate else ([], np.zeros(len(rates), np.int64))
+        masks, stream = _ancillas(model, raised) if separate else ([], np.zeros(len(rates), np.int64))
         rest = int.from_bytes(mask.tobytes(), "little") ^ sum(masks)
         self.stream_flags = from_ints([*masks, rest], model.num_detectors)
         order = np.argsort(stream, kind="stable")
@@ -85,10 +86,17 @@ class Source:
             first, shots = first + done, shots - done
 
 
-def _ancillas(raised: Array) -> tuple[list[int], Array]:
-    """The connected sets of flags, and each fault's set; a fault with no flag comes after them all."""
+def _ancillas(model: ErrorModel, raised: Array) -> tuple[list[int], Array]:
+    """The flags of each ancilla, as declared or as linked by faults, and each fault's ancilla.
+
+    A fault with no flag gets the number after the last.
+    """
     values = [int.from_bytes(row.tobytes(), "little") for row in raised]
-    masks: list[int] = []
+    declared: defaultdict[float, int] = defaultdict(int)
+    for index, (tag, coordinates) in model.detector_labels.items():
+        if tag.startswith("flag ") and len(coordinates) > 3 and coordinates[3]:
+            declared[coordinates[0]] |= 1 << index
+    masks = list(declared.values())
     for value in dict.fromkeys(values):
         if value:
             masks = [m for m in masks if not m & value] + [value | sum(m for m in masks if m & value)]

@@ -9,6 +9,7 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import sinter
@@ -18,6 +19,7 @@ from qrmft.sweep import jobs
 from qrmft.sweep.points import Point
 from qrmft.sweep.pool import Pool
 from qrmft.sweep.progress import Meter
+from qrmft.sweep.reading import SEED_MARKER
 from qrmft.sweep.store import ResultsFile
 
 _FIRST_CHUNK = 16
@@ -94,6 +96,8 @@ class Collector:
         self._current: dict[Hashable, _Task] = {}
         self._changed: dict[_Task, None] = {}
         self._finished = 0
+        self._ids: set[str] = set()
+        self._marker = None if seed is None else f"{SEED_MARKER}{seed}"
 
     def run(self, meter: Meter) -> list[sinter.TaskStats]:
         saved = time.monotonic()
@@ -108,7 +112,7 @@ class Collector:
                     saved = time.monotonic()
         finally:
             self._save()
-        return [task.total for task in self._tasks]
+        return [task.total for task in self._tasks if task.point.max_shots]
 
     def _deal(self) -> None:
         idle = self._pool.idle()
@@ -150,11 +154,17 @@ class Collector:
 
     def _receive(self, task: _Task, first: int, shots: int, result: Any) -> None:
         task.running -= 1
-        if task.total is None:
+        if task.total is None and result.strong_id in self._ids:
+            # Two circuit files can be one task. The second takes nothing, or it would repeat the first's shots.
+            task.total, task.point = result, replace(task.point, max_shots=0)
+        elif task.total is None:
+            self._ids.add(result.strong_id)
             task.total = self._file.totals.get(result.strong_id, result) if self._file else result
             task.dealt = task.counted = task.total.shots
         else:
             self._changed[task] = None
+            if self._marker and not first:
+                result[0].custom_counts[self._marker] = 1
             task.receive(first, shots, *result)
         self._finished += task.done
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import sinter
 
+from qrmft._inputs import InputError
 from qrmft.decoders.model import read_model
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sampling.shots import Shots, error_model
@@ -55,5 +56,8 @@ def _compile_sampler(point: Point) -> Any:
 def _drain(sampler: Any, shots: int) -> sinter.AnonTaskStats:
     total = sinter.AnonTaskStats()
     while total.shots < shots:
-        total += sampler.sample(shots - total.shots)
+        part = sampler.sample(shots - total.shots)
+        if not part.shots:
+            raise InputError("The sampler returned no shots. It must take at least one on each call.")
+        total += part
     return total

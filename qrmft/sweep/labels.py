@@ -42,12 +42,18 @@ def phrase(topics: dict[str, str]) -> str:
 def caveats(results: Iterable[sinter.TaskStats]) -> list[str]:
     """What a reader must know before trusting these numbers, one line per curve."""
     curves: dict[str, tuple[dict[str, Any], list[Any]]] = {}
+    unflagged: dict[str, None] = {}
     for stats in results:
         metadata = metadata_of(stats)
         _, guessed = curves.setdefault(phrase(describe(metadata, stats.decoder)), (metadata, []))
+        if metadata.get("order") and stats.errors and not stats.discards and not stats.custom_counts["tallied"]:
+            unflagged[
+                f"{phrase(describe(metadata, stats.decoder))}: no shot was discarded, so its flags were probably "
+                "ignored. Collect it with --postselect_detectors_with_non_zero_4th_coord."
+            ] = None
         if stats.custom_counts["fallbacks"] > max(2, FALLBACK_SHARE * stats.errors):
             guessed.append(metadata.get("p", "its own"))
-    return [
+    return list(unflagged) + [
         note
         for name, (metadata, guessed) in curves.items()
         for note in order_caveat(name, metadata) + fallback_caveat(name, guessed)

@@ -13,6 +13,7 @@ import numpy as np
 from qrmft._inputs import InputError, PathLike, choose, read_text, real_number, whole_number
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
 from qrmft.decoders.registry import find_decoder, load_decoders
+from qrmft.encoders.build import is_encoder_file
 from qrmft.sweep.points import CircuitFile, Point
 
 FORMAT = 1
@@ -92,6 +93,8 @@ def _normalised(table: dict[str, Any], keys: Iterable[str], path: Path) -> dict[
                 raise InputError(f"In {path}, {key} is {value!r}; it must be a file name in quotes.")
             paths = [path.parent / Path(name).expanduser() for name in names]
             value = paths if key == "circuit" else paths[0]
+        if key == "encoder":
+            value = [path.parent / str(name) if is_encoder_file(name) else name for name in _listed(value, key)]
         result[key] = value
     return result
 
@@ -159,9 +162,6 @@ def _expand(settings: dict[str, Any], custom: Mapping[str, Any], room: int) -> l
     )
     points = []
     for experiment in experiments:
-        if experiment.code.k == 0 and experiment.name != "ghz":
-            code = experiment.code
-            raise InputError(f"{code} has no logical qubit, so {experiment.name} cannot fail. Try p{code.name}.")
         for decoder in named or [find_decoder(experiment.kind.decoder)]:
             by_qubit = bool(per_qubit) and experiment.name != "ghz"
             points += [Point(experiment, experiment.check(p), decoder, *limits, by_qubit) for p in ps]

@@ -11,13 +11,15 @@ import sinter
 import stim
 
 from qrmft._inputs import InputError, PathLike, read_text
-from qrmft.circuits.experiments import EXPERIMENTS, Experiment
+from qrmft.circuits.experiments import EXPERIMENTS, Experiment, noise_of
+from qrmft.circuits.noise import KEYS
 from qrmft.decoders import ExactML, RMList
 from qrmft.decoders.exact import check_fits
 from qrmft.decoders.model import read_model
 from qrmft.decoders.registry import Named
 from qrmft.decoders.rm_list import read_rounds
 from qrmft.encoders.draft import Shape
+from qrmft.encoders.files import parse_circuit
 from qrmft.encoders.rows import fan_out_count
 from qrmft.sampling.judge import check_graphlike, is_matcher
 from qrmft.sampling.shots import error_model
@@ -37,10 +39,7 @@ class CircuitFile:
         text = read_text(path)
         if CIRCUIT_HEADER in text and not text.rstrip().endswith("# end"):
             raise InputError(f"{path} is cut short: its last line should be '# end'. Export it again.")
-        try:
-            circuit = stim.Circuit("\n".join(line.split("#")[0].strip() for line in text.splitlines()))
-        except (ValueError, IndexError) as error:
-            raise InputError(f"{path} is not a Stim circuit: {_first_bad_line(text, error)}") from error
+        circuit = parse_circuit(text, path)
         if not circuit.num_observables:
             raise InputError(f"{path} has no OBSERVABLE_INCLUDE, so no shot can fail. Check that it is whole.")
         return cls(Path(path).name, str(circuit))
@@ -49,7 +48,10 @@ class CircuitFile:
         stem = self.name.removesuffix(".stim")
         if not re.fullmatch(r"[^=,]+=[^=,]+(,[^=,]+=[^=,]+)*", stem):
             return {"file": self.name}
-        return dict(sinter.comma_separated_key_values(stem + ".stim"))
+        found = dict(sinter.comma_separated_key_values(stem + ".stim"))
+        if "noise" not in found:
+            return found
+        return {key: value for key, value in found.items() if key not in KEYS} | {"noise": noise_of(found)}
 
     @property
     def default_decoder(self) -> str:
@@ -58,15 +60,6 @@ class CircuitFile:
 
     def __str__(self) -> str:
         return self.name
-
-
-def _first_bad_line(text: str, error: Exception) -> str:
-    for number, line in enumerate(text.splitlines(), 1):
-        try:
-            stim.Circuit("" if "{" in line or "}" in line else line.split("#")[0].strip())
-        except (ValueError, IndexError) as local:
-            return f"line {number}: {str(local).splitlines()[0]}"
-    return str(error).splitlines()[0]
 
 
 @dataclass(frozen=True)

@@ -86,10 +86,7 @@ class Pool:
         return free
 
     def submit(self, slot: Hashable, token: Any, label: str, function: Callable[..., Any], *arguments: Any) -> None:
-        try:
-            call = cloudpickle.dumps((function, arguments))
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(f"Cannot send {label} to a worker: {error}. Make the decoder picklable.") from error
+        call = cloudpickle.dumps((function, arguments))
         self._jobs[slot] = call, token, label
         self._start(slot, call)
 

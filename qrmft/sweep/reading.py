@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 import warnings
 from collections import Counter
@@ -13,6 +14,7 @@ import sinter
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, read_text
 
+SEED_MARKER = "first_shot_of_seed_"
 _COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
 _HEADER_TEXT = re.sub(r"\s", "", sinter.CSV_HEADER)
 _ID = re.compile(r"\b[0-9a-f]{64}\b")
@@ -28,7 +30,8 @@ def read_stats(*paths: PathLike) -> list[sinter.TaskStats]:
     left out, and a count that may have been rounded is used, each with a `QrmftWarning`. Any other
     damage raises a `ValueError` that names the line.
     """
-    return merged(row for path in paths for row in parse_rows(read_text(path), str(path)))
+    distinct = {os.path.realpath(path): path for path in paths}.values()
+    return merged(row for path in distinct for row in parse_rows(read_text(path), str(path)))
 
 
 def merged(rows: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
@@ -40,6 +43,15 @@ def merged(rows: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
             raise InputError(
                 f"Rows with the id {row.strong_id[:12]} differ in decoder or metadata. Undo the edit to them."
             ) from error
+    for total in totals.values():
+        for key, count in total.custom_counts.items():
+            if key.startswith(SEED_MARKER) and count > 1:
+                warnings.warn(
+                    f"These results join {count} runs with seed {key[len(SEED_MARKER) :]}, which hold the same shots, "
+                    "so their intervals are too narrow. Keep one of those runs.",
+                    QrmftWarning,
+                    stacklevel=1,
+                )
     return list(totals.values())
 
 

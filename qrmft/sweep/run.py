@@ -26,7 +26,7 @@ def run_sweep(
     plan: PathLike | None = None,
     *,
     code: CodeLike | Iterable[CodeLike] | None = None,
-    encoder: Names = None,
+    encoder: PathLike | Iterable[PathLike] | None = None,
     experiment: Names = None,
     noise: Names = None,
     p: Rates | None = None,

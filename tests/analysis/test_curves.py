@@ -112,3 +112,14 @@ def test_a_saved_curve_opens_and_continues(tmp_path):
 def test_format_1_curves_open():
     curves = read_curves(ROOT / "data" / "curves.json")
     assert all(point.low <= point.rate <= point.high for curve in curves for point in curve) and len(curves) > 10
+
+
+def test_rates_too_faint_for_stims_model_are_sampled_instead():
+    (point,) = failure_curve("zero", "pqrm:1,3", p=1e-16, **HERE)
+    assert point.kind == "sampled" and close(point, 8 / 15 * 1e-16)
+
+
+def test_a_few_faint_channels_still_give_a_curve():
+    (point,) = failure_curve("zero", "qrm:3,6", noise="gate,cx=0,h=0,reset=1e-4", p=1e-2, decoder="rm-list", **HERE)
+    slope = qrmft.fault_report("zero", "qrm:3,6", noise="gate,cx=0,h=0", decoder="rm-list", order=1).coefficients[0]
+    assert close(point, slope * 1e-6)

@@ -133,3 +133,15 @@ def test_results_become_a_frame():
     frame = qrmft.to_frame(data)
     assert frame.rate.tolist() == pytest.approx([0.01, 6.83523e-3], rel=1e-5)
     assert frame.kind.tolist() == ["sampled", "exact"] and frame.code[0] == "qrm:2,4 [[16,6,4]]"
+
+
+@pytest.mark.parametrize(("low", "high", "count"), [(1e-3, 0.1, 3), (1e-4, 0.3, 7), (0.02, 0.12, 3), (0.01, 0.3, 5)])
+def test_many_shots_on_a_coarse_grid_do_not_hide_the_interpolation_error(low, high, count):
+    (found,) = pseudo_threshold(rows(steane, np.geomspace(low, high, count), 10**12))
+    assert found.low < 0.0645962 < found.high
+
+
+def test_odd_metadata_gives_notes_and_not_errors():
+    odd = {"experiment": "cnot-exrec", "noise": "mine", "idle": "yes", "family": ["a"], "n": None, "k": 1}
+    data = [row(1000, 10, p=p, **odd) for p in (0.01, 0.1)]
+    assert "no baseline" in pseudo_threshold(data)[0].note and threshold(data)[0].p is None

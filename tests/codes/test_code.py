@@ -66,7 +66,7 @@ def test_a_code_is_a_frozen_value():
         ("zqrm:2,4,1", "message order"),
         ("qmr:2,4", "Did you mean qrm"),
         ("qrm(2,4)", "family:r,m"),
-        ("qrm:50,99", "at most 18"),
+        ("qrm:50,99", "at most 16"),
     ],
 )
 def test_bad_names_say_why(name, message):

@@ -54,3 +54,9 @@ def test_bars_add_up():
     spread = qrmft.error_propagation(qrmft.build_encoder("qrm:2,4"))
     assert sum(bar.get_height() for bar in qrmft.plot_weights(spread, Figure().subplots()).patches) == 2 * (16 + 60)
     assert ((qrmft.plot_reach(spread, Figure().subplots()).images[0].get_array() > 0).sum() - 16) / 16 == 7
+
+
+def test_a_curve_that_never_fails_gives_empty_axes(tmp_path):
+    curve = qrmft.failure_curve("zero", "pqrm:1,3", noise="gate,cx=0,h=0,reset=0", p=[0.01, 0.1], workers=0)
+    rates_figure(curve).savefig(tmp_path / "empty.png")
+    assert [point.rate for point in curve] == [0, 0]

@@ -113,3 +113,9 @@ def test_the_sampler_runs_under_sinters_collector():
     )
     exact = qrmft.failure_curve("steane-ec", "pqrm:1,3", p=5e-3, workers=0)[0]
     assert result.discards == 0 and exact.kind == "exact" and agrees(result.errors, result.shots, exact.rate)
+
+
+def test_an_ancilla_is_counted_once_even_if_no_fault_links_its_flags():
+    result = Shots(build_experiment("verified-zero", "pqrm:2,5", noise="gate,cx=0", p=1e-2), RMList()).take(1, 0, 5000)
+    assert result.custom_counts["ancilla_attempts"] == 5000
+    assert result.custom_counts["ancillas"] == 5000 - result.discards

@@ -72,11 +72,12 @@ def test_capacity_is_run_once_whatever_the_encoders():
         ("p = '1e-9:1e-1:90000'", "at most 100,000"),
         ("decoder = 'pymatching'", "at most two detectors"),
         ("decoder = 'exact-ml'", "qrm:3,6"),
-        ("code = 'qrm:6,12'\nexperiment = 'cnot-exrec'", "GB"),
+        ("code = 'qrm:5,10'\nexperiment = 'cnot-exrec'", "GB"),
         ("custom_decoders = 'no_such_module:f'", "module:function"),
     ],
 )
-def test_bad_plans_say_why(tmp_path, text, message):
+def test_bad_plans_say_why(tmp_path, text, message, monkeypatch):
+    monkeypatch.setattr("qrmft.sweep.points.memory_bytes", lambda: 16e9)
     (path := tmp_path / "plan.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         check_runnable(make_plan(path).points)

@@ -190,3 +190,23 @@ def test_workers_stay_on_the_cpus_they_are_given():
         "    (slot,) = pool.idle(); pool.submit(slot, 0, '', os.sched_getaffinity, 0); print(*pool.wait(100))"
     )
     assert python("-c", script).stdout.strip() == f"(0, {{{cpu}}})"
+
+
+def test_decoders_that_differ_only_in_a_function_are_kept_apart():
+    answers = (lambda rows, _: np.zeros((rows, 1), np.uint8), lambda rows, _: np.ones((rows, 1), np.uint8))
+    zero, one = (
+        run_sweep(**STEANE, decoder="mine", custom_decoders={"mine": local_decoder(a)(0)}, max_shots=1000, workers=0)[0]
+        for a in answers
+    )
+    assert zero.strong_id != one.strong_id and zero.errors < 500 < one.errors
+
+
+def test_the_same_shots_are_not_counted_twice_unnoticed(tmp_path):
+    circuits = [tmp_path / name for name in ("d=3,p=0.01.stim", "p=0.01,d=3.stim")]
+    for path in circuits:
+        qrmft.build_experiment("zero", "pqrm:1,3", p=0.01).to_file(path)
+    for name in ("a.csv", "b.csv"):
+        (result,) = run_sweep(circuit=circuits, max_shots=1000, seed=1, workers=0, out=tmp_path / name)
+    assert counts(read_stats(tmp_path / "a.csv", tmp_path / "a.csv")) == counts([result]) and result.shots == 1000
+    with pytest.warns(qrmft.QrmftWarning, match="2 runs with seed 1"):
+        read_stats(tmp_path / "a.csv", tmp_path / "b.csv")
