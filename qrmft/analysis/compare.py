@@ -10,10 +10,10 @@ import numpy as np
 import sinter
 
 from qrmft.analysis.crossing import Gap, bracket, crossing
-from qrmft.analysis.estimate import Estimate, proportion
 from qrmft.analysis.series import Data, Series, series_of
 from qrmft.circuits.noise import Noise
 from qrmft.encoders import ENCODERS
+from qrmft.sampling.estimate import Estimate, proportion
 from qrmft.sweep.labels import metadata_of, phrase
 
 

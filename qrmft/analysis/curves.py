@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qrmft._inputs import InputError, PathLike, read_text
-from qrmft.analysis.estimate import Estimate, Kind
 from qrmft.analysis.evidence import Evidence
+from qrmft.sampling.estimate import Estimate, Kind
 from qrmft.sweep.labels import FALLBACK_SHARE, describe, fallback_caveat, order_caveat, phrase
 
 FORMAT = 1

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import betaincinv, gammaln, pdtrc
 
 from qrmft._bits import Array
-from qrmft.analysis.estimate import Estimate, proportion
 from qrmft.circuits.noise import event_rate
+from qrmft.sampling.estimate import Estimate, proportion
 from qrmft.sampling.strata import MIX_BITS, NoiseKind, Stratum
 
 _MOST_MEAN = 40

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
-from qrmft.analysis.estimate import Estimate, proportion
 from qrmft.circuits.builder import Builder
 from qrmft.circuits.gadgets import prepare_verified
 from qrmft.circuits.noise import Noise, add_noise
 from qrmft.circuits.verification import Verification
 from qrmft.encoders.spread import reduced_weights
+from qrmft.sampling.estimate import Estimate, proportion
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from scipy.optimize import brentq, least_squares
 from qrmft._bits import Array
 from qrmft._inputs import InputError
 from qrmft.analysis.crossing import Gap, bracket, crossing
-from qrmft.analysis.estimate import Estimate, Kind
 from qrmft.analysis.exact import exact_rate
 from qrmft.analysis.series import Data, Series, series_of
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
 from qrmft.circuits.noise import Noise
 from qrmft.decoders.registry import find_decoder
+from qrmft.sampling.estimate import Estimate, Kind
 from qrmft.sweep.labels import phrase
 
 _BARE = "A bare encoder is not fault tolerant, so it has no threshold. Run steane-ec, or a capacity experiment."

@@ -5,6 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import sinter
+
 from qrmft._inputs import InputError
 from qrmft.circuits.experiments import Experiment
 from qrmft.cli.output import note, print_json, print_table
@@ -63,13 +65,12 @@ def print_points(results: list[Any]) -> None:
     """What every row shares goes in the title; the code and the encoder are always columns."""
     from qrmft.analysis.series import records
 
-    metadata = (
-        [r.metadata for r in results for _ in r.points]
-        if hasattr(results[0], "points")
-        else [r.json_metadata for r in results]
-    )
-    points = records(results)
-    described = [describe(entry, point["decoder"]) for entry, point in zip(metadata, points, strict=True)]
+    points, described = [], []
+    for result in results:
+        metadata = result.json_metadata if isinstance(result, sinter.TaskStats) else result.metadata
+        points += (own := records(result))
+        described += [describe(metadata, result.decoder)] * len(own)
+    columns = list(dict.fromkeys(key for topics in described for key, value in topics.items() if value != "none"))
     shared = {
         key: value
         for key, value in described[0].items()
@@ -77,7 +78,7 @@ def print_points(results: list[Any]) -> None:
     }
     rows = []
     for topics, point in zip(described, points, strict=True):
-        row: dict[str, object] = {k: v for k, v in topics.items() if k not in shared and v != "none"}
+        row: dict[str, object] = {key: topics.get(key, "") for key in columns if key not in shared}
         row["p"] = point.get("p", "")
         row["rate"] = {"bound": "-", "exact": f"{point['rate']:.6g}"}.get(point["kind"], f"{point['rate']:.3e}")
         interval = {"bound": f"< {point['high']:.2e}", "exact": "exact"}

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from qrmft._inputs import InputError
-from qrmft.analysis.estimate import Estimate
 from qrmft.analysis.series import Data, Series, load, series_of
 from qrmft.analysis.thresholds import pseudo_threshold_of, threshold
 from qrmft.plotting.style import COLOURS, LINES, MARKERS, axes_or_new, set_title
+from qrmft.sampling.estimate import Estimate
 from qrmft.sweep.labels import phrase
 
 _MOST_PANELS = 12
@@ -29,7 +29,8 @@ class _Looks:
         varying = [topic for topic in topics if len({s.topics.get(topic) for s in series}) > 1]
         self.title = phrase({t: v for t, v in series[0].topics.items() if t in topics and t not in varying})
         self._coloured = [topic for topic in varying if topic != "encoder"]
-        ranked = sorted(series, key=lambda s: (s.number("n"), s.number("d")))
+        # The order must not depend on that of the rows, or panels side by side would disagree.
+        ranked = sorted(series, key=lambda s: (s.number("n"), s.number("d"), s.number("parties"), self._name(s)))
         self._names = list(dict.fromkeys(map(self._name, ranked)))
         present = {s.topics.get("encoder", "") for s in series} if "encoder" in varying else set()
         self._encoders = [name for name in LINES if name in present] + sorted(present - set(LINES))
@@ -109,8 +110,10 @@ def plot_rates(data: Data, ax: Axes | None = None, *, thresholds: bool = True) -
 def _mark_thresholds(ax: Axes, series: Sequence[Series], data: Data, looks: _Looks) -> list[Line2D]:
     handles: dict[str, Any] = {}
     star: dict[str, Any] = {"marker": "*", "markersize": 12, "linestyle": "", "markeredgecolor": "black", "zorder": 5}
-    for s in {s.title: s for s in sorted(series, key=lambda s: s.curve is not None)}.values():
-        if p := pseudo_threshold_of(s).p:
+    marked = set()
+    for s in sorted(series, key=lambda s: s.curve is None):
+        if s.title not in marked and (p := pseudo_threshold_of(s).p):
+            marked.add(s.title)
             seen = s.values > 0
             height = math.exp(np.interp(math.log(p), np.log(s.ps[seen]), np.log(s.values[seen])))
             ax.plot([p], [height], color=looks.of(s)["color"], **star)

@@ -23,7 +23,7 @@ from qrmft.sweep.reading import SEED_MARKER
 from qrmft.sweep.store import ResultsFile
 
 _FIRST_CHUNK = 16
-_CHUNK_SECONDS = 0.5
+_CHUNK_SECONDS = 1.0
 _FIRST_TURN_SECONDS = 0.2
 _SAVE_SECONDS = 1.5
 
@@ -50,12 +50,13 @@ class _Task:
         return self.total is not None and not self.running and not self.shots_left()
 
     def next_chunk(self) -> int:
-        """How many shots to deal now. A point has one job at a time until its speed is known."""
-        if self.total is None or (self.running and not self.speed):
+        """How many shots to deal now. Chunks shrink toward the end, so that workers finish together."""
+        if self.total is None:
             return 0
         under_way = self.dealt - self.counted
         exact = self.point.max_shots - self.total.shots - under_way
-        return max(0, min(self.chunk, exact, math.ceil(self.shots_left()) - under_way))
+        left = min(exact, math.ceil(self.shots_left()) - under_way)
+        return max(0, min(self.chunk, left, max(left // 2, self.chunk // 8, _FIRST_CHUNK)))
 
     @property
     def turn_over(self) -> bool:
@@ -67,7 +68,7 @@ class _Task:
         self.setup, self.spent = max(self.setup, setup), self.spent + stats.seconds
         if shots >= self.chunk // 4 or not self.speed:
             self.speed = shots / max(stats.seconds, 1e-5)
-            seconds = _CHUNK_SECONDS if self.turns else _FIRST_TURN_SECONDS
+            seconds = _CHUNK_SECONDS if self.turns or self.turn_over else _FIRST_TURN_SECONDS
             self.chunk = max(1, min(32 * shots, int(self.speed * seconds)))
         self.early[first] = shots, stats
         while self.counted in self.early:

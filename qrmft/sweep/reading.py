@@ -13,6 +13,7 @@ from typing import Any
 import sinter
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, read_text
+from qrmft.sweep.results import Results
 
 SEED_MARKER = "first_shot_of_seed_"
 _COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
@@ -52,7 +53,7 @@ def merged(rows: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
                     QrmftWarning,
                     stacklevel=1,
                 )
-    return list(totals.values())
+    return Results(totals.values())
 
 
 def parse_rows(text: str, name: str) -> Iterator[sinter.TaskStats]:

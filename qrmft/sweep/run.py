@@ -16,6 +16,7 @@ from qrmft.sweep.labels import caveats
 from qrmft.sweep.plan import Plan, make_plan
 from qrmft.sweep.points import check_runnable
 from qrmft.sweep.progress import Meter
+from qrmft.sweep.results import Results
 from qrmft.sweep.store import ResultsFile
 
 Names = str | Iterable[str] | None
@@ -56,7 +57,7 @@ def run_sweep(
     results = run_plan(make_plan(plan, **settings), progress=progress)
     for caveat in caveats(results):
         warnings.warn(caveat, QrmftWarning, stacklevel=2)
-    return results
+    return Results(results)
 
 
 def run_plan(plan: Plan, *, progress: bool) -> list[sinter.TaskStats]:

@@ -6,7 +6,7 @@ from scipy import stats
 import qrmft
 from qrmft import QrmftWarning, failure_curve, read_curves
 from qrmft.analysis import curve_run
-from qrmft.analysis.estimate import proportion
+from qrmft.sampling.estimate import proportion
 
 from helpers import FALSE_ALARM, ROOT, stim_then_decode
 

@@ -48,7 +48,9 @@ def test_distillation():
 def test_the_series_matches_exact_rates_to_its_order(experiment, noise):
     report = fault_report(experiment, "pqrm:1,3", noise=noise, decoder="rm-list", order=3)
     spec, decoder = Experiment.of(experiment, "pqrm:1,3", noise=noise), find_decoder("rm-list").decoder
-    misses = [np.polyval([*report.coefficients[::-1], 0], p) - exact_rate(spec, decoder, p)[0] for p in (8e-4, 4e-4, 2e-4)]
+    misses = [
+        np.polyval([*report.coefficients[::-1], 0], p) - exact_rate(spec, decoder, p)[0] for p in (8e-4, 4e-4, 2e-4)
+    ]
     # What is missed goes as p^4. Two ratios, extrapolated to p = 0, remove the p^5 term.
     assert 2 * misses[1] / misses[2] - misses[0] / misses[1] == pytest.approx(16, rel=0.02)
 

@@ -60,3 +60,10 @@ def test_a_curve_that_never_fails_gives_empty_axes(tmp_path):
     curve = qrmft.failure_curve("zero", "pqrm:1,3", noise="gate,cx=0,h=0,reset=0", p=[0.01, 0.1], workers=0)
     rates_figure(curve).savefig(tmp_path / "empty.png")
     assert [point.rate for point in curve] == [0, 0]
+
+
+def test_colours_do_not_depend_on_the_order_of_the_rows():
+    rows = [row(1000, 10, p=0.1, noise=noise) for noise in ("gate", "uniform")]
+    legends = [qrmft.plot_rates(order, Figure().subplots()).get_legend() for order in (rows, rows[::-1])]
+    first, second = ([(line.get_label(), line.get_color()) for line in legend.legend_handles] for legend in legends)
+    assert first == second and len(first) == 2

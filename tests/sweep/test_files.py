@@ -123,3 +123,8 @@ def test_a_second_writer_is_refused_even_after_mending_and_through_a_link(tmp_pa
         ResultsFile(link)
     first.close()
     ResultsFile(link).close()
+
+
+def test_results_show_as_a_table_in_a_notebook(tmp_path):
+    (path := tmp_path / "r.csv").write_text(CLEAN)
+    assert "<td>22</td><td>2000</td><td>0.011 [0.0069" in read_stats(path)._repr_html_()
