@@ -1,0 +1,32 @@
+"""`python -m benchmarks [SECTION ...]` prints Markdown tables. Each speed stands beside a peer's from the same run."""
+
+import sys
+
+from benchmarks import decoders, encoders, runs
+
+SECTIONS = {
+    "decoders": decoders.against_peers,
+    "rm-list": decoders.against_rm_list,
+    "scaling": decoders.scaling,
+    "sweep": runs.sweep,
+    "ancillas": runs.ancillas,
+    "cluster": runs.cluster,
+    "grid": runs.grid,
+    "start-up": runs.start_up,
+    "encoders": encoders.building,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(SECTIONS):
+        sys.exit(f"{unknown.pop()!r} is not a section. Choose from: {', '.join(SECTIONS)}.")
+    for name in names or SECTIONS:
+        print(f"\n## {name}\n")
+        for number, row in enumerate(SECTIONS[name]()):
+            if number == 0:
+                print("| " + " | ".join(row) + " |\n|" + "---|" * len(row))
+            print("| " + " | ".join(map(str, row.values())) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

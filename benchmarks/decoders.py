@@ -1,0 +1,138 @@
+"""Our decoders beside Tesseract, BP+OSD, pymatching and Stim's bare rate, on the same shots."""
+
+import multiprocessing
+import os
+import time
+import warnings
+from multiprocessing.connection import Connection
+
+import numpy as np
+import sinter
+import stim
+
+import qrmft
+from benchmarks.measure import Rows, short, stim_rate
+from qrmft._bits import Array
+
+PEER_SECONDS = 12
+TASKS = [
+    ("encode", "qrm:2,4", 1e-3),
+    ("encode", "qrm:3,6", 1e-3),
+    ("encode", "qrm:4,7", 3e-4),
+    ("zero", "pqrm:2,5", 1e-2),
+    ("zero", "pqrm:3,7", 1e-3),
+]
+
+
+def _shots(circuit: stim.Circuit, count: int) -> tuple[Array, Array]:
+    return circuit.compile_detector_sampler(seed=1).sample(count, separate_observables=True, bit_packed=True)
+
+
+def _peer(name: str, circuit: stim.Circuit, count: int, pipe: Connection) -> None:
+    import stimbposd
+    import tesseract_decoder
+
+    for stream in (1, 2):  # Tesseract prints a line for each undetectable error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    decoder = {
+        "Tesseract": tesseract_decoder.TesseractSinterDecoder(det_beam=20),
+        "BP+OSD": stimbposd.SinterDecoder_BPOSD(),
+        "pymatching": sinter.BUILT_IN_DECODERS["pymatching"],
+    }[name]
+    compiled = decoder.compile_decoder_for_dem(dem=circuit.detector_error_model())
+    data, truth = _shots(circuit, count)
+    pipe.send(None)
+    start, size = 0, 4
+    while start < count:
+        started = time.perf_counter()
+        answers = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=data[start : start + size])
+        seconds = time.perf_counter() - started
+        pipe.send(((answers != truth[start : start + size]).any(axis=1), seconds))
+        start, size = start + size, size * 2 if seconds < 0.05 else size
+
+
+def _run_peer(name: str, circuit: stim.Circuit, count: int, limit: float) -> tuple[Array, float]:
+    """Which of the first shots a peer fails, and its speed. It is stopped from outside: one shot can take minutes."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_peer, args=(name, circuit, count, theirs))
+    process.start()
+    theirs.close()
+    ours.recv()
+    failed, seconds, deadline = [np.zeros(0, bool)], 1e-9, time.monotonic() + limit
+    while sum(map(len, failed)) < count and time.monotonic() < deadline and ours.poll(deadline - time.monotonic()):
+        part, spent = ours.recv()
+        failed.append(part)
+        seconds += spent
+    process.kill()
+    process.join()
+    return np.concatenate(failed), sum(map(len, failed)) / seconds
+
+
+def _run_ours(name: str, circuit: stim.Circuit, count: int, limit: float = 3) -> tuple[Array, float, float]:
+    """Which of the first shots it fails, its speed from a cold memo, and its set-up time."""
+    warnings.simplefilter("ignore", qrmft.QrmftWarning)
+    decoder, (data, truth) = qrmft.sinter_decoders()[name], _shots(circuit, count)
+    dem = circuit.detector_error_model()
+    for _ in range(2):  # The first round loads the kernels.
+        started = time.perf_counter()
+        compiled = decoder.compile_decoder_for_dem(dem=dem)
+        compiled.decode_shots_bit_packed(bit_packed_detection_event_data=data[:0])
+        setup = time.perf_counter() - started
+    answers, size, started = [], 64, time.perf_counter()
+    while (done := sum(map(len, answers))) < count and time.perf_counter() - started < limit:
+        answers.append(compiled.decode_shots_bit_packed(bit_packed_detection_event_data=data[done : done + size]))
+        size = min(2 * size, 32768)
+    return (np.vstack(answers) != truth[:done]).any(axis=1), done / (time.perf_counter() - started), setup
+
+
+def against_peers() -> Rows:
+    cases = [
+        (*task, e, "fault-search", ["Tesseract", "BP+OSD"]) for e in ("recursive", "row-reduced") for task in TASKS
+    ]
+    cases += [
+        ("zero", "qrm:3,4", 1e-2, "recursive", "fault-search", ["pymatching"]),
+        ("capacity-x", "pqrm:3,7", 0.05, "recursive", "rm-list", ["BP+OSD"]),
+    ]
+    for experiment, code, p, encoder, decoder, peers in cases:
+        circuit, count = qrmft.build_experiment(experiment, code, encoder, p=p), 2_000_000
+        ours, speed, _ = _run_ours(decoder, circuit, count)
+        row: dict[str, object] = {
+            "task": f"`{experiment} {code}`, {decoder if 'capacity' in experiment else encoder}, p = {p:g}",
+            "our failures": f"{ours.sum()}/{len(ours)}",
+            "our shots/s": short(speed),
+            "over Stim's": short(speed / stim_rate(circuit)),
+        }
+        for peer in peers:
+            theirs, rate = _run_peer(peer, circuit, count, PEER_SECONDS / (1 if peer == "Tesseract" else 4))
+            shared = min(len(ours), len(theirs))
+            yield row | {
+                "peer": peer,
+                "shared shots": shared,
+                "failures there, ours : peer's": f"{ours[:shared].sum()} : {theirs[:shared].sum()}",
+                "speed over peer's": short(speed / rate) if rate else "peer did not finish",
+            }
+            row = dict.fromkeys(row, "")
+
+
+def against_rm_list() -> Rows:
+    for experiment, code in (("encode", "qrm:3,6"), ("zero", "pqrm:3,7"), ("zero", "pzqrm:3,8"), ("encode", "qrm:4,8")):
+        row: dict[str, object] = {"failures, fault-search : rm-list / shots": f"`{experiment} {code}`"}
+        for encoder in ("recursive", "row-reduced"):
+            for p in (1e-3, 1e-2):
+                circuit = qrmft.build_experiment(experiment, code, encoder, p=p)
+                ours, theirs = (_run_ours(name, circuit, 20_000, 1.5)[0] for name in ("fault-search", "rm-list"))
+                row[f"{encoder}, p = {p:g}"] = f"{ours.sum()} : {theirs[: len(ours)].sum()} / {len(ours)}"
+        yield row
+
+
+def scaling() -> Rows:
+    sizes = [(f"qrm:{m // 2},{m}", 1e-4) for m in (4, 6, 8, 10)]
+    for code, p in sizes + [("qrm:3,6", p) for p in (1e-3, 3e-3, 1e-2)]:
+        circuit = qrmft.build_experiment("encode", code, p=p)
+        row: dict[str, object] = {"`encode`, recursive": f"`{code}`", "n": qrmft.Code.parse(code).n, "p": p}
+        row["Stim, shots/s"] = short(bare := stim_rate(circuit))
+        for name in ("fault-search", "rm-list"):
+            _, speed, setup = _run_ours(name, circuit, 500_000, 2)
+            row |= {f"{name} over Stim": short(speed / bare), f"{name} set-up, s": short(setup)}
+        yield row
