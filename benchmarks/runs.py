@@ -64,7 +64,8 @@ def cluster() -> Rows:
     from distributed import Client, LocalCluster, get_task_stream
 
     local, _ = _timed(**ENCODE, max_shots=4e8, workers=2)
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    options |= dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
     with LocalCluster(**options) as workers, Client(workers) as client, get_task_stream(client) as chunks:
         started = time.process_time()
         remote, _ = _timed(**ENCODE, max_shots=4e8, scheduler=client)

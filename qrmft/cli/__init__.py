@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(error, 2)
     except _Stopped as stop:
-        return _fail("Interrupted. What --out holds is safe, and the same command goes on from it.", 128 + stop.args[0])
+        return _fail(" ".join(["Interrupted.", *getattr(stop, "__notes__", [])]), 128 + stop.args[0])
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -30,22 +30,19 @@ def faults(arguments: Namespace) -> None:
         if not isinstance(point.source, Experiment) or point.p is None:
             raise InputError(f"faults works on qrmft's experiments, not on {point.source}. Give --code.")
         grids.setdefault((point.source, point.decoder), []).append(point.p)
-    reports, entries = [], []
-    for (experiment, decoder), ps in grids.items():
-        reports.append(report := report_for(experiment, decoder, arguments.order))
-        if arguments.json:
-            entries.append(_as_json(experiment, report))
-        else:
-            _print_report(report, ps)
-            for state in experiment.kind.verifies:
-                _print_verification(experiment, state, max(ps))
-    if arguments.json:
-        print_json(entries)
-    if arguments.plot:
+    reports = [report_for(experiment, decoder, arguments.order) for experiment, decoder in grids]
+    if plan.plot:
         from qrmft.plotting.circuits import budget_figure
         from qrmft.plotting.style import save
 
-        save(budget_figure(reports), Path(arguments.plot))
+        save(budget_figure(reports), plan.plot)
+    if arguments.json:
+        print_json([_as_json(experiment, report) for (experiment, _), report in zip(grids, reports, strict=True)])
+        return
+    for ((experiment, _), ps), report in zip(grids.items(), reports, strict=True):
+        _print_report(report, ps)
+        for state in experiment.kind.verifies:
+            _print_verification(experiment, state, max(ps))
 
 
 def _as_json(experiment: Experiment, report: FaultReport) -> dict[str, Any]:
@@ -88,6 +85,7 @@ def _print_report(report: FaultReport, ps: list[float]) -> None:
         print(f"Witness: {'; '.join(map(str, report.witness))}")
     print()
     if total := sum(report.budget.values()):
+        print("Layers count from 0 and include those of resets and Hadamards.")
         worst = dict(list(report.budget.items())[:_WORST])
         for topic, shares in (
             ("kind", report.budget_by("kind")),

@@ -1,7 +1,9 @@
 """`sweep`, `curve` and `circuits`: commands that take a grid and run or export it."""
 
+import contextlib
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +30,20 @@ def plan_of(arguments: Namespace, **defaults: Any) -> Plan:
     return plan
 
 
+@contextlib.contextmanager
+def _interruptible(plan: Plan) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        saved = f"The counts so far are in {plan.out}, and the same command goes on from them."
+        stop.add_note(saved if plan.out else "Nothing was saved. With --out, a run keeps its counts and resumes.")
+        raise
+
+
 def sweep(arguments: Namespace) -> None:
     plan = plan_of(arguments)
-    results = run_plan(plan, progress=True)
+    with _interruptible(plan):
+        results = run_plan(plan, progress=True)
     print_points(results)
     note(caveats(results))
     _finish(plan, results)
@@ -41,7 +54,8 @@ def curve(arguments: Namespace) -> None:
     from qrmft.analysis.series import records
 
     plan, goal = plan_of(arguments), Goal.of(arguments.precision, arguments.max_seconds, arguments.method)
-    curves = run_curves(plan, goal, progress=True)
+    with _interruptible(plan):
+        curves = run_curves(plan, goal, progress=True)
     if arguments.json:
         print_json(records(curves))
     else:
@@ -51,8 +65,8 @@ def curve(arguments: Namespace) -> None:
 
 
 def _finish(plan: Plan, results: list[Any]) -> None:
-    if plan.out:
-        print(f"Counts are in {plan.out}.", file=sys.stderr)
+    unsaved = "The counts were not saved; --out keeps them" + ("." if plan.plot else ", and --plot draws them.")
+    print(f"Counts are in {plan.out}." if plan.out else unsaved, file=sys.stderr)
     if plan.plot:
         from qrmft.plotting.rates import rates_figure
         from qrmft.plotting.style import save

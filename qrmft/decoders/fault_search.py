@@ -21,7 +21,7 @@ _GUIDE_WEIGHT = 2.5  # the cost, in log odds, that one term in the average basis
 
 class Search(Compiled):
     def __init__(self, model: ErrorModel, beam: int) -> None:
-        from qrmft.decoders.search_kernel import Answers, Effort
+        from qrmft.decoders.search_kernel import Answers, Effort, price
         from qrmft.decoders.search_tables import build_tables
 
         super().__init__(model)
@@ -47,6 +47,9 @@ class Search(Compiled):
         except InputError:  # The model is not from one of this package's circuits.
             rounds = []
         self._code = _CodeAnswer(model, rounds) if rounds else None
+        if self._code:  # Load these kernels now, so that no timed batch pays for compiling them.
+            chosen, _ = self._code.corrections(np.zeros((1, 8 * model.split), np.uint8))
+            price(self._faults, self._code.marks, self._code.classes, chosen, 1.0)
         self._shots, self._warned = 0, False
 
     def _blank(self, rows: int) -> tuple[Array, Array, Array]:
@@ -65,7 +68,9 @@ class Search(Compiled):
             for start in range(0, len(hard), 4096):
                 rows = hard[start : start + 4096]
                 chosen, flips = self._code.corrections(packed[rows])
-                costs = price(self._faults, self._code.marks, self._code.classes, chosen, self._faults.costs.max())
+                costs = price(
+                    self._faults, self._code.marks, self._code.classes, chosen, float(self._faults.costs.max())
+                )
                 cheaper = costs < out.costs[rows]
                 out.flips[rows[cheaper]] = flips[cheaper]
         self.fallbacks += int(unsure.sum())

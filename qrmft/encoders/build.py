@@ -4,6 +4,9 @@ import contextlib
 import os
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
+
+import stim
 
 from qrmft._inputs import InputError, PathLike, choose
 from qrmft.codes import Code, CodeLike
@@ -23,7 +26,7 @@ ENCODERS: dict[str, Callable[[Shape], Draft]] = {
 
 EncoderChoice = str | EncoderFile
 """A name from `ENCODERS`, or a file that has been read."""
-EncoderLike = PathLike | EncoderFile
+EncoderLike: TypeAlias = PathLike | EncoderFile | Encoder | stim.Circuit
 
 
 def is_encoder_file(value: object) -> bool:
@@ -33,6 +36,10 @@ def is_encoder_file(value: object) -> bool:
 def find_encoder(value: EncoderLike) -> EncoderChoice:
     if isinstance(value, EncoderFile):
         return value
+    if isinstance(value, Encoder):
+        return EncoderFile(value.name, str(value.circuit), value.inputs if value.state is None else None)
+    if isinstance(value, stim.Circuit):
+        return EncoderFile("circuit", str(value.flattened()), None)
     if is_encoder_file(value):
         return EncoderFile.read(value)
     try:
@@ -46,7 +53,9 @@ def build_encoder(
 ) -> Encoder:
     """A circuit that encodes a message, or prepares every logical qubit in `zero` or `plus`.
 
-    `encoder` is a name, or the path of your own `.stim` file. The state `even`, for punctured codes, holds the
+    `encoder` is a name, or your own circuit: a `.stim` file, a `stim.Circuit` or an `Encoder`.
+
+    The state `even`, for punctured codes, holds the
     all-ones logical at 0 and takes the others as a message. `partition` picks the recursive encoder's Plotkin-i
     cuts: a list of variables from 1 to m, or a function from a sub-cube's fixed values, {variable: bit}, to the
     variable it is cut along.

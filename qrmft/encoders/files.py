@@ -68,11 +68,15 @@ class EncoderFile:
             return _layered(written)
         if fault:
             made = [other for other in ("zero", "plus") if code.k and not _state_fault(written, code, other)]
-            hint = f" From all |0> it prepares the {made[0]} state only." if made and not self.inputs else ""
-            raise InputError(
-                f"{self.name} does not {f'prepare the {state} state of' if state else 'encode'} {code}: {fault}.{hint} "
-                f"Compare its qubit order with that of `qrmft encoder {code.name}`."
-            )
+            size = stim.Circuit(self.text).num_qubits
+            if made and not self.inputs:
+                hint = f"From all |0> it prepares the {made[0]} state only; ask for that state or experiment."
+            elif size < code.n:
+                hint = f"It acts on {size} qubits and the code has {code.n}; is the code the one you meant?"
+            else:
+                hint = f"Compare its qubit order with that of `qrmft encoder {code.name}`."
+            task = f"prepare the {state} state of" if state else "encode"
+            raise InputError(f"{self.name} does not {task} {code}: {fault}. {hint}")
         if state == "plus":
             return _layered(message).fed_plus
         return _layered(prune(replace(_layered(message), inputs=message.inputs[:0])) if state == "zero" else message)

@@ -75,9 +75,9 @@ def plot_budget(report: FaultReport, ax: Axes | None = None) -> Axes:
     if report.budget and report.leading:
         power = "p" if report.leading[0] == 1 else f"p^{report.leading[0]}"
         term = f"fails at {report.leading[1]:.6g} {power}"
-        ax.set_ylabel(f"share of the coefficient of {power}")
+        ax.set_ylabel(f"contribution to the coefficient of {power}")
         ax.legend(title="noise", fontsize=8, title_fontsize=8)
-    ax.set_xlabel("layer")
+    ax.set_xlabel("layer, counting resets and Hadamards")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     set_title(ax, f"{report.experiment}, {report.decoder}: {term}", 55)
     return ax
@@ -99,4 +99,8 @@ def budget_figure(reports: Sequence[FaultReport]) -> Figure:
     figure = Figure(figsize=(5.6 * columns, 3.8 * rows), layout="constrained")
     for index, report in enumerate(reports, 1):
         plot_budget(report, figure.add_subplot(rows, columns, index))
+    if len({report.leading and report.leading[0] for report in reports}) == 1:
+        top = max(ax.get_ylim()[1] for ax in figure.axes)
+        for ax in figure.axes:
+            ax.set_ylim(0, top)
     return figure

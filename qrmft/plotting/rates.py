@@ -45,7 +45,10 @@ class _Looks:
     def _line(self, encoder: str) -> dict[str, Any]:
         index = self._encoders.index(encoder) if self._encoders else 0
         fill = ("full", "none", "left", "bottom")[index % 4]
-        return {"linestyle": LINES.get(encoder, "-") if self._encoders else "-", "fillstyle": fill}
+        return {
+            "linestyle": LINES.get(encoder, (0, (7, 2, *[1, 2] * (index + 1)))) if self._encoders else "-",
+            "fillstyle": fill,
+        }
 
     def of(self, series: Series) -> dict[str, Any]:
         return self._colour(self._name(series)) | self._line(series.topics.get("encoder", ""))

@@ -62,9 +62,6 @@ class Shots(sinter.CompiledSampler):
         self._next += suggested_shots
         return self.take(self._key, self._next - suggested_shots, suggested_shots)
 
-    def handles_throttling(self) -> bool:
-        return False
-
     def take(self, key: int, first: int, shots: int, *, per_qubit: bool = False) -> sinter.AnonTaskStats:
         """Shots number `first` onward of the streams named by `key`."""
         started, fallbacks = time.monotonic(), self._judge.fallbacks

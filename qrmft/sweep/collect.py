@@ -179,10 +179,11 @@ class Collector:
             self._file.append(rows)
 
     def _report(self, meter: Meter) -> None:
-        timed = [task for task in self._tasks if task.speed]
+        # A point's first few shots say little about its speed or its failure rate.
+        timed = [task for task in self._tasks if task.speed and (task.done or task.total.seconds > 0.1)]
         if timed:
             left = [task.shots_left() / task.speed for task in timed]
             typical = (sum(left) + sum(task.total.seconds + min(task.setup, 1) for task in timed)) / len(timed)
-            untimed = sum(not task.speed and not task.done for task in self._tasks)
+            untimed = len(self._tasks) - self._finished - sum(not task.done for task in timed)
             seconds = (sum(left) + untimed * typical) / max(1, len(self._pool.slots()))
             meter.show(f"{self._finished} of {len(self._tasks)} points done", seconds)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import stim
 
 from qrmft._inputs import InputError, PathLike, choose, read_text, real_number, whole_number
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
@@ -64,6 +66,8 @@ def make_plan(path: PathLike | None, defaults: Mapping[str, Any] | None = None, 
 
 
 def _read(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    if is_encoder_file(path.name):
+        raise InputError(f"{path} is a circuit, not a plan. Give it to --encoder, or to --circuit if it has noise.")
     try:
         table = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -100,7 +104,11 @@ def _normalised(table: dict[str, Any], keys: Iterable[str], path: Path) -> dict[
 
 
 def _listed(value: Any, what: str) -> list[Any]:
-    several = isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) != 0
+    several = (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | Mapping | stim.Circuit)
+        and getattr(value, "ndim", 1) != 0
+    )
     values = list(value) if several else [value]
     if not values:
         raise InputError(f"{what} is an empty list. Give at least one value, or leave it out.")
@@ -115,6 +123,8 @@ def rates(value: Any) -> list[float]:
     """
     result = []
     for item in _listed(value, "p"):
+        if isinstance(item, str) and re.search(r"[.eE].*,|,.*[.eE]", item):
+            raise InputError(f"p is {item!r}. Separate rates with spaces, or make them a list in a plan.")
         if not (isinstance(item, str) and ":" in item):
             result.append(real_number(item, "p", most=1))
             continue

@@ -41,7 +41,9 @@ class CircuitFile:
             raise InputError(f"{path} is cut short: its last line should be '# end'. Export it again.")
         circuit = parse_circuit(text, path)
         if not circuit.num_observables:
-            raise InputError(f"{path} has no OBSERVABLE_INCLUDE, so no shot can fail. Check that it is whole.")
+            raise InputError(
+                f"{path} has no OBSERVABLE_INCLUDE, so no shot can fail. If it is an encoder, use --encoder."
+            )
         return cls(Path(path).name, str(circuit))
 
     def metadata(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import sinter
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning
 from qrmft.codes import CodeLike
+from qrmft.encoders.build import EncoderLike
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sweep.cluster import open_pool
 from qrmft.sweep.collect import Collector
@@ -27,7 +28,7 @@ def run_sweep(
     plan: PathLike | None = None,
     *,
     code: CodeLike | Iterable[CodeLike] | None = None,
-    encoder: PathLike | Iterable[PathLike] | None = None,
+    encoder: EncoderLike | Iterable[EncoderLike] | None = None,
     experiment: Names = None,
     noise: Names = None,
     p: Rates | None = None,

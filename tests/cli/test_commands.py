@@ -91,6 +91,8 @@ def test_describing_codes(run):
         ("sweep --code qrm:5,11", "up to m = 10"),
         ("encoder qrm:9,17", "at most 16"),
         ("encoder qrm:8,16 --encoder naive", "5,000,000"),
+        ("sweep --p 1e-3,1e-2", "with spaces"),
+        ("sweep my.stim", "--encoder"),
         ("sweep --p 2", "from 0 to 1"),
         ("sweep --decoder pymatching", "Use fault-search"),
         ("sweep --plot figure.csv", ".png"),

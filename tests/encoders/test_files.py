@@ -71,3 +71,11 @@ def test_it_is_swept_and_compared_like_ours_and_edits_never_merge(tmp_path):
     saved(tmp_path, STEANE)
     qrmft.run_sweep(plan, workers=0)
     assert [stats.shots for stats in qrmft.read_stats(tmp_path / "r.csv")] == [100_000] * 3
+
+
+def test_encoder_objects_and_circuits_work_where_names_do():
+    built = build_encoder("pqrm:1,3")
+    for choice in (built, built.circuit):
+        assert qrmft.build_experiment("encode", "pqrm:1,3", choice) == qrmft.build_experiment("encode", "pqrm:1,3")
+        (stats,) = qrmft.run_sweep(code="pqrm:1,3", encoder=choice, p=1e-2, max_shots=10, workers=0)
+        assert "@" in stats.json_metadata["encoder"]

@@ -16,7 +16,10 @@ GRID = {"experiment": "zero", "code": "pqrm:2,5", "encoder": "recursive", "p": 1
 @pytest.fixture
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
-    with LocalCluster(dashboard_address=None, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0", **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 

@@ -160,7 +160,9 @@ def test_killing_workers_and_the_sweep_at_random_moments_loses_and_repeats_nothi
                 sweep.wait(rng.random())
             workers = psutil.Process(sweep.pid).children()
             os.kill(sweep.pid, number)
-            assert "Traceback" not in sweep.communicate(timeout=60)[1] and sweep.returncode == status
+            message = sweep.communicate(timeout=60)[1]
+            assert "Traceback" not in message and sweep.returncode == status
+            assert (f"so far are in {path}" in message) == (number != signal.SIGKILL)
         finally:
             sweep.kill()
         assert len(workers) == 2
