@@ -9,6 +9,8 @@ import stim
 from qrmft._bits import Array, any_set, fingerprints, unpack
 
 _DECLARATION = re.compile(r"^(detector|logical_observable)(?:\[([^\]]*)\])?(?:\(([^)]*)\))? (.*)$", re.MULTILINE)
+_NESTING = re.compile(r"^(?:repeat|shift_detectors)", re.MULTILINE)
+_SLICE = 4096
 _ERROR = re.compile(r"^error(?:\[([^\]]*)\])?\(([^)]*)\)(.*)$", re.MULTILINE)
 
 
@@ -58,24 +60,30 @@ def read_model(dem: stim.DetectorErrorModel, *, keep_tags: bool = False) -> Erro
     """Pieces joined by `^` are one error, and a target named twice cancels."""
     from qrmft.decoders.parsing import parse_targets
 
-    text = str(dem.flattened())
-    labels, observable_tags = {}, {}
-    for kind, tag, coordinates, targets in _DECLARATION.findall(text):
-        for target in targets.split():
-            if kind == "detector":
-                labels[int(target[1:])] = tag, tuple(float(c) for c in coordinates.split(",") if c)
-            elif tag:
-                observable_tags[int(target[1:])] = tag
-    errors = _ERROR.findall(text)
-    del text
     split, rest = (max(1, -(-count // 64)) for count in (dem.num_detectors, dem.num_observables))
-    effects = np.zeros((len(errors), split + rest), np.uint64)
-    parse_targets(np.frombuffer("\n".join(e[2] for e in errors).encode() + b"\n", np.uint8), split, effects)
-    probabilities = np.array([float(e[1]) for e in errors])
+    effects = np.zeros((dem.num_errors, split + rest), np.uint64)
+    labels, observable_tags = {}, {}
+    heads: list[tuple[str, float]] = []
+    # A slice at a time, because the text of a large model takes far more memory than its bits.
+    for start in range(0, len(dem), _SLICE):
+        text = str(dem[start : start + _SLICE])
+        if _NESTING.search(text):
+            return read_model(dem.flattened(), keep_tags=keep_tags)
+        for kind, tag, coordinates, targets in _DECLARATION.findall(text):
+            for target in targets.split():
+                if kind == "detector":
+                    labels[int(target[1:])] = tag, tuple(float(c) for c in coordinates.split(",") if c)
+                elif tag:
+                    observable_tags[int(target[1:])] = tag
+        errors = _ERROR.findall(text)
+        lines = np.frombuffer("".join(targets + "\n" for *_, targets in errors).encode(), np.uint8)
+        parse_targets(lines, split, effects[len(heads) :])
+        heads += [(tag, float(probability)) for tag, probability, _ in errors]
+    probabilities = np.array([probability for _, probability in heads])
     baseline = np.bitwise_xor.reduce(effects[probabilities > 0.5], axis=0)
     probabilities = np.minimum(probabilities, 1 - probabilities)
     keep = np.flatnonzero((probabilities > 0) & any_set(effects))
-    tags = [errors[i][0] for i in keep] if keep_tags else []
+    tags = [heads[i][0] for i in keep] if keep_tags else []
     probabilities, effects = probabilities[keep], effects[keep]
     if not keep_tags:
         probabilities, effects = _merge(probabilities, effects)
