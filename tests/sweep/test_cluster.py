@@ -26,7 +26,7 @@ def client():
 def test_a_cluster_survives_a_killed_worker_and_shares_its_file_with_a_laptop(client, tmp_path):
     path = tmp_path / "r.csv"
     (local,) = run_sweep(**GRID, max_shots=1e7, workers=0, out=path)
-    shots = 10**7 + int(8 * local.shots / local.seconds)  # several seconds of work, so the kill lands mid-run
+    shots = 10**7 + int(16 * local.shots / local.seconds)  # several seconds of work, so the kill lands mid-run
     with ThreadPoolExecutor(1) as thread:
         run = thread.submit(run_sweep, **GRID, max_shots=shots, out=path, scheduler=client.scheduler.address)
         until(lambda: read_stats(path)[0].shots > 1e7)
