@@ -23,7 +23,7 @@ from qrmft.decoders.base import Decoder
 from qrmft.decoders.exact import fits_exactly
 from qrmft.decoders.registry import Named
 from qrmft.encoders.build import EncoderLike
-from qrmft.sampling.judge import is_judgeable, is_perfectionist, postselected
+from qrmft.sampling.judge import is_perfectionist, postselected
 from qrmft.sampling.source import stream_key
 from qrmft.sampling.strata import MOST_FAULTS, LabelledFaults, Strata, Stratum
 from qrmft.sweep import jobs
@@ -112,11 +112,7 @@ def curve_caveats(curve: FailureCurve, goal: Goal) -> list[str]:
 
 
 def run_curves(plan: Plan, goal: Goal, *, progress: bool) -> list[FailureCurve]:
-    grids: dict[tuple[Experiment, Named], list[float]] = {}
-    for point in plan.points:
-        if not isinstance(point.source, Experiment) or point.p is None or not is_judgeable(point.decoder.decoder):
-            raise InputError(f"A curve needs one of qrmft's experiments and a decoder; {point} is not that. Use sweep.")
-        grids.setdefault((point.source, point.decoder), []).append(point.p)
+    grids = plan.curves()
     check_runnable(plan.points)
     seed = secrets.randbits(64) if plan.seed is None else plan.seed
     with contextlib.ExitStack() as stack:
@@ -176,7 +172,6 @@ class _Run:
 
     def gather(self, ps: list[float], tick: Callable[[float], None]) -> None:
         evidence = self.evidence
-        # With no noise at all, even a large model has one outcome.
         faint = [
             p
             for p in ps
@@ -184,6 +179,7 @@ class _Run:
         ]
         if faint and self._goal.method == "exact":
             raise InputError(f"At p = {faint[0]:g} Stim's error model loses its precision. Use the method auto.")
+        # With no noise at all, even a large model has one outcome.
         summed = [p for p in ps if (self._exact and p not in faint) or not p or not evidence.kinds]
         exact = [p for p in summed if p not in evidence.exact]
         evidence.exact.update(zip(exact, self._each(_exact, exact), strict=True))

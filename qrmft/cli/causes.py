@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from qrmft._inputs import InputError
 from qrmft.analysis.faults import FaultReport, report_for
 from qrmft.analysis.propagation import error_propagation
 from qrmft.analysis.residuals import residual_weights
@@ -25,11 +24,7 @@ _WORST = 8
 def faults(arguments: Namespace) -> None:
     plan = plan_of(arguments, p=1e-3)
     check_runnable(plan.points)
-    grids: dict[tuple[Experiment, Any], list[float]] = {}
-    for point in plan.points:
-        if not isinstance(point.source, Experiment) or point.p is None:
-            raise InputError(f"faults works on qrmft's experiments, not on {point.source}. Give --code.")
-        grids.setdefault((point.source, point.decoder), []).append(point.p)
+    grids = plan.curves()
     reports = [report_for(experiment, decoder, arguments.order) for experiment, decoder in grids]
     if plan.plot:
         from qrmft.plotting.circuits import budget_figure

@@ -95,17 +95,19 @@ class _CodeAnswer:
     """The correction that `rm-list` would make, which wins when many light faults defeat the search."""
 
     def __init__(self, model: ErrorModel, rounds: list[Round]) -> None:
-        self._rounds = rounds
-        effects = np.vstack([one.single_errors(model.num_detectors) for one in self._rounds])
+        self._rounds = []
+        for one in rounds:
+            images = np.packbits(np.eye(len(one.flips), dtype=np.uint8), axis=1, bitorder="little")
+            images[: int(one.punctured)] = 0
+            self._rounds.append((one, images))
+        effects = np.vstack([one.single_errors(model.num_detectors) for one in rounds])
         self._flips = effects[:, model.split :]
         self.marks, self.classes = fingerprints(effects[:, : model.split]), fingerprints(self._flips)
 
     def corrections(self, packed: Array) -> tuple[Array, Array]:
         """Which single errors each correction holds, and the observables it flips."""
         parts = []
-        for one in self._rounds:
-            images = np.packbits(np.eye(len(one.flips), dtype=np.uint8), axis=1, bitorder="little")
-            images[: int(one.punctured)] = 0
+        for one, images in self._rounds:
             parts.append(unpack(one.nearest.decode(packed, one.columns, images)[0], len(images)))
         chosen = np.hstack(parts)
         flips = [np.bitwise_xor.reduce(chosen * column, axis=1) for column in self._flips.T]

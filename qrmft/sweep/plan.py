@@ -14,8 +14,9 @@ import stim
 
 from qrmft._inputs import InputError, PathLike, choose, read_text, real_number, whole_number
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
-from qrmft.decoders.registry import find_decoder, load_decoders
+from qrmft.decoders.registry import Named, find_decoder, load_decoders
 from qrmft.encoders.build import is_encoder_file
+from qrmft.sampling.judge import is_judgeable
 from qrmft.sweep.points import CircuitFile, Point
 
 FORMAT = 1
@@ -39,6 +40,17 @@ class Plan:
     plot: Path | None
     scheduler: Any
     seed: int | None
+
+    def curves(self) -> dict[tuple[Experiment, Named], list[float]]:
+        """The p of each experiment and decoder, for analyses that choose the faults themselves."""
+        curves: dict[tuple[Experiment, Named], list[float]] = {}
+        for point in self.points:
+            if not isinstance(point.source, Experiment) or point.p is None or not is_judgeable(point.decoder.decoder):
+                raise InputError(
+                    f"This needs one of qrmft's experiments and a decoder; {point} is not that. Use sweep."
+                )
+            curves.setdefault((point.source, point.decoder), []).append(point.p)
+        return curves
 
 
 def make_plan(path: PathLike | None, defaults: Mapping[str, Any] | None = None, /, **settings: Any) -> Plan:

@@ -11,7 +11,7 @@ import sinter
 import stim
 
 from qrmft._inputs import InputError, PathLike, read_text
-from qrmft.circuits.experiments import EXPERIMENTS, Experiment, noise_of
+from qrmft.circuits.experiments import EXPERIMENTS, Experiment, Kind, noise_of
 from qrmft.circuits.noise import KEYS
 from qrmft.decoders import ExactML, RMList
 from qrmft.decoders.exact import check_fits
@@ -56,9 +56,13 @@ class CircuitFile:
         return {key: value for key, value in found.items() if key not in KEYS} | {"noise": noise_of(found)}
 
     @property
+    def kind(self) -> Kind | None:
+        """The kind of experiment that its name claims, if any."""
+        return EXPERIMENTS.get(self.metadata().get("experiment", ""))
+
+    @property
     def default_decoder(self) -> str:
-        kind = EXPERIMENTS.get(self.metadata().get("experiment", ""))
-        return kind.decoder if kind else "fault-search"
+        return self.kind.decoder if self.kind else "fault-search"
 
     def __str__(self) -> str:
         return self.name
@@ -80,9 +84,7 @@ class Point:
 
     @property
     def retries(self) -> bool:
-        kind = EXPERIMENTS.get(
-            self.source.name if isinstance(self.source, Experiment) else self.source.metadata().get("experiment", "")
-        )
+        kind = self.source.kind
         return bool(kind and kind.retries)
 
     def widened(self, other: "Point") -> "Point":
