@@ -11,8 +11,6 @@ from qrmft._version import __version__ as __version__
 if TYPE_CHECKING:
     from qrmft._inputs import QrmftWarning
     from qrmft.analysis.compare import compare_encoders, failure_split, idle_crossover
-    from qrmft.analysis.curve_run import failure_curve
-    from qrmft.analysis.curves import read_curves
     from qrmft.analysis.faults import fault_report
     from qrmft.analysis.propagation import error_propagation, propagation_distance
     from qrmft.analysis.series import to_frame
@@ -24,6 +22,8 @@ if TYPE_CHECKING:
     from qrmft.codes import Code, pqrm, pzqrm, qrm, zqrm
     from qrmft.codes.plotkin import decompose
     from qrmft.codes.transversal import transversal_gates
+    from qrmft.curves.results import read_curves
+    from qrmft.curves.run import failure_curve
     from qrmft.decoders import FaultSearch, RMList, sinter_decoders
     from qrmft.encoders import Encoder, build_encoder, encodes
     from qrmft.encoders.extraction import extract_entanglement
@@ -47,8 +47,8 @@ _HOMES = {
     "sampling": "FaultSampler",
     "sweep": "read_stats run_sweep",
     "analysis.compare": "compare_encoders failure_split idle_crossover",
-    "analysis.curve_run": "failure_curve",
-    "analysis.curves": "read_curves",
+    "curves.run": "failure_curve",
+    "curves.results": "read_curves",
     "analysis.faults": "fault_report",
     "analysis.propagation": "error_propagation propagation_distance",
     "analysis.series": "to_frame",

@@ -1,1 +1,1 @@
-"""Propagation, entanglement, fault counts, curves and thresholds, as frozen results. No drawing."""
+"""Conclusions from circuits or saved results, as frozen values. It starts no workers and draws nothing."""

@@ -11,8 +11,8 @@ import sinter
 
 from qrmft._bits import Array
 from qrmft._inputs import InputError, PathLike, read_text
-from qrmft.analysis.curves import FailureCurve, read_curves
-from qrmft.analysis.evidence import resample_rate
+from qrmft.curves.evidence import resample_rate
+from qrmft.curves.results import FailureCurve, read_curves
 from qrmft.sampling.estimate import Estimate, acceptance, cnots_per_ancilla, failure_rate
 from qrmft.sampling.source import stream_key
 from qrmft.sweep.labels import describe, metadata_of, phrase

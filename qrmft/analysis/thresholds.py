@@ -12,10 +12,10 @@ from scipy.optimize import brentq, least_squares
 from qrmft._bits import Array
 from qrmft._inputs import InputError
 from qrmft.analysis.crossing import Gap, bracket, crossing
-from qrmft.analysis.exact import exact_rate
 from qrmft.analysis.series import Data, Series, series_of
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
 from qrmft.circuits.noise import Noise
+from qrmft.curves.exact import exact_rate
 from qrmft.decoders.registry import find_decoder
 from qrmft.sampling.estimate import Estimate, Kind
 from qrmft.sweep.labels import phrase

@@ -50,8 +50,8 @@ def sweep(arguments: Namespace) -> None:
 
 
 def curve(arguments: Namespace) -> None:
-    from qrmft.analysis.curve_run import Goal, curve_caveats, run_curves
     from qrmft.analysis.series import records
+    from qrmft.curves.run import Goal, curve_caveats, run_curves
 
     plan, goal = plan_of(arguments), Goal.of(arguments.precision, arguments.max_seconds, arguments.method)
     with _interruptible(plan):

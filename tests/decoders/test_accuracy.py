@@ -5,8 +5,8 @@ import pytest
 import stim
 
 from qrmft import FaultSearch, QrmftWarning, RMList, build_experiment
-from qrmft.analysis.exact import exact_rate
 from qrmft.circuits.experiments import Experiment
+from qrmft.curves.exact import exact_rate
 from qrmft.decoders import ExactML
 
 from helpers import AlwaysSearch, agrees, stim_then_decode

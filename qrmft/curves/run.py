@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, choose, read_text, real_number
-from qrmft.analysis.curves import FailureCurve, format_curves, parse_curves
-from qrmft.analysis.evidence import Band, Evidence, Reading
-from qrmft.analysis.exact import exact_rate
 from qrmft.circuits.experiments import Experiment
 from qrmft.codes import CodeLike
+from qrmft.curves.evidence import Band, Evidence, Reading
+from qrmft.curves.exact import exact_rate
+from qrmft.curves.results import FailureCurve, format_curves, parse_curves
 from qrmft.decoders import RMList
 from qrmft.decoders.base import Decoder
 from qrmft.decoders.exact import fits_exactly

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qrmft._inputs import InputError, PathLike, read_text
-from qrmft.analysis.evidence import Evidence
+from qrmft.curves.evidence import Evidence
 from qrmft.sampling.estimate import Estimate, Kind
 from qrmft.sweep.labels import FALLBACK_SHARE, describe, fallback_caveat, order_caveat, phrase
 

@@ -1,0 +1,1 @@
+"""Rare events: whole failure curves, their evidence, their run and their file."""
