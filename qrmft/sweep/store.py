@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import io
 import itertools
 import os
 import shutil
@@ -41,12 +42,18 @@ class LockedFile:
             raise InputError(f"{path} is not a regular file, so a run could not resume from it. Choose another.")
         try:
             fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
+        except (BlockingIOError, PermissionError) as error:  # SMB reports a held lock as EACCES.
             os.close(fd)
             raise InputError(f"Another run is writing {self.path}. Wait for it, or choose another file.") from error
         except OSError:
             warnings.warn(f"{path} cannot be locked here; run one writer at a time.", QrmftWarning, stacklevel=2)
         return fd
+
+    def read(self) -> bytes:
+        """The whole file. Never open it again by name: on SMB the lock bars every other descriptor, even ours."""
+        with open(self._fd, "rb", closefd=False) as file:
+            file.seek(0)
+            return file.read()
 
     def append(self, data: bytes) -> None:
         """Add all of `data` or none of it."""
@@ -67,7 +74,8 @@ class LockedFile:
         try:
             os.ftruncate(self._fd, 0)
             self.append(data)
-            shutil.copymode(self.path, staging)
+            with contextlib.suppress(OSError):  # Many network shares have no modes to set.
+                shutil.copymode(self.path, staging)
             staging.replace(self.path)
         except BaseException:
             staging.unlink(missing_ok=True)
@@ -93,13 +101,12 @@ class ResultsFile:
 
     def _mend(self) -> list[sinter.TaskStats]:
         path = self._file.path
-        data = path.read_bytes()
+        data = self._file.read()
         totals = merged(parse_rows(decode_text(data), str(path)))
         if not data:
             self._file.append(_text([], header=True))
-        elif not _sinter_can_extend(path, data, totals):
-            names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
-            shutil.copy2(path, backup := next(name for name in names if not name.exists()))
+        elif not _sinter_can_extend(data, totals):
+            backup = _back_up(path, data)
             self._file.replace(_text(totals, header=True))
             message = f"{path} was mended so that sinter can read it. The original is {backup.name}."
             warnings.warn(message, QrmftWarning, stacklevel=2)
@@ -113,14 +120,30 @@ class ResultsFile:
         self._file.close()
 
 
-def _sinter_can_extend(path: Path, data: bytes, totals: list[sinter.TaskStats]) -> bool:
+def _back_up(path: Path, data: bytes) -> Path:
+    names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
+    backup = next(name for name in names if not name.exists())
+    try:
+        with backup.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except BaseException:
+        backup.unlink(missing_ok=True)
+        raise
+    with contextlib.suppress(OSError):  # Many network shares have no modes to set.
+        shutil.copystat(path, backup)
+    return backup
+
+
+def _sinter_can_extend(data: bytes, totals: list[sinter.TaskStats]) -> bool:
     lines = data.split(b"\n")
     if lines[0].replace(b" ", b"").strip() != sinter.CSV_HEADER.replace(" ", "").encode() or lines[-1]:
         return False
     if b"\0" in data or max(map(len, lines)) > 1.3 * _LONGEST_FIELD:
         return False
     try:
-        theirs = sinter.read_stats_from_csv_files(path)
+        theirs = sinter.read_stats_from_csv_files(io.TextIOWrapper(io.BytesIO(data)))
     except Exception:
         return False
     return {(s.strong_id, s.shots, s.errors) for s in theirs} == {(s.strong_id, s.shots, s.errors) for s in totals}
