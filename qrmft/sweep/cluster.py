@@ -10,7 +10,7 @@ import stim
 
 from qrmft._inputs import InputError, QrmftWarning, WorkerError
 from qrmft._version import __version__
-from qrmft.sweep.pool import Died, LocalPool, Pool, allowed_cpus, attempt
+from qrmft.sweep.pool import Died, LocalPool, Pool, attempt
 
 _POLL_SECONDS = 1.0
 _PATIENCE_SECONDS = 10.0
@@ -108,7 +108,7 @@ def open_pool(workers: int | None, scheduler: Any) -> Iterator[Pool]:
     if scheduler is not None:
         pool: Pool = DaskPool(scheduler)
     else:
-        pool = Pool() if workers == 0 else LocalPool(workers or allowed_cpus())
+        pool = Pool() if workers == 0 else LocalPool(workers)
     try:
         yield pool
     finally:

@@ -1,5 +1,7 @@
 """What a worker is asked to do. It keeps recent samplers, so that it compiles a decoder once."""
 
+import ctypes
+import gc
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -8,6 +10,7 @@ from typing import Any, TypeVar
 import sinter
 
 from qrmft._inputs import InputError
+from qrmft._machine import memory_bytes, resident_bytes
 from qrmft.decoders.model import read_model
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sampling.shots import Shots, error_model
@@ -15,19 +18,61 @@ from qrmft.sweep.points import Point
 
 T = TypeVar("T")
 _KEPT_BYTES = 600_000_000
+# Dask pauses a worker at 80% of its limit, and building a sampler takes a few times what the sampler keeps.
+_CROWDED = 0.5
 _kept: dict[Hashable, Any] = {}
 _lock = threading.Lock()
+_share: int | None = None
+
+
+def limit_memory(share: int | None) -> None:
+    """Tell this worker how many bytes are its own, when it shares a machine or a job with others."""
+    global _share
+    _share = share
 
 
 def with_kept(key: Hashable, build: Callable[[], Any], use: Callable[[Any], T]) -> tuple[T, float]:
     """`use` the object kept under `key`, building it if need be. Also returns the seconds of building."""
     with _lock:
         started = time.monotonic()
-        _kept[key] = value = _kept.pop(key) if key in _kept else build()
-        while len(_kept) > 1 and sum(getattr(v, "nbytes", _KEPT_BYTES // 4) for v in _kept.values()) > _KEPT_BYTES:
-            del _kept[next(iter(_kept))]
+        if key in _kept:
+            _kept[key] = _kept.pop(key)
+        else:
+            _make_room(spare=0)
+            _kept[key] = build()
+            _make_room(spare=1)
         setup = time.monotonic() - started
-        return use(value), setup
+        return use(_kept[key]), setup
+
+
+def forget() -> None:
+    """Drop every kept sampler, unless a job is running."""
+    if _lock.acquire(blocking=False):
+        try:
+            _kept.clear()
+            _give_back()
+        finally:
+            _lock.release()
+
+
+def _make_room(spare: int) -> None:
+    """Drop the oldest samplers, but not the newest `spare`. `nbytes` is an estimate, so the process is measured too."""
+    limit = min(memory_bytes(), _share or memory_bytes())
+    while len(_kept) > spare:
+        crowded = resident_bytes() > _CROWDED * limit
+        claimed = sum(getattr(value, "nbytes", _KEPT_BYTES // 4) for value in _kept.values())
+        if not crowded and claimed <= min(_KEPT_BYTES, limit // 4):
+            return
+        del _kept[next(iter(_kept))]
+        if crowded:
+            _give_back()
+
+
+def _give_back() -> None:
+    gc.collect()
+    # glibc holds on to freed memory, and limits count it until it is returned.
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def identify(point: Point) -> sinter.TaskStats:

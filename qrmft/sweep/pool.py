@@ -5,7 +5,6 @@ CPUs outside a job's allocation, and cannot seed. Tasks, counts and files are st
 """
 
 import contextlib
-import math
 import os
 import pickle
 import queue
@@ -15,21 +14,19 @@ import threading
 import traceback
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from qrmft._inputs import InputError, WorkerError
-from qrmft.sweep.points import memory_bytes
+from qrmft._machine import allowed_cpus, job_memory_bytes
 
 MOST_DEATHS = 4
 _WORKER_BYTES = 250_000_000
-_ALLOCATIONS = ("SLURM_CPUS_PER_TASK", "PBS_NUM_PPN", "NCPUS", "LSB_DJOB_NUMPROC", "NSLOTS")
 # Interrupts are the parent's to handle, and whatever a decoder prints must stay out of the replies.
 _BOOT = (
     "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); replies = os.dup(1); os.dup2(2, 1); "
-    "from qrmft.sweep.worker import serve; serve(int(sys.argv[1]), replies)"
+    "from qrmft.sweep.worker import serve; serve(int(sys.argv[1]), replies, int(sys.argv[2]))"
 )
 
 
@@ -117,12 +114,17 @@ class Pool:
 class LocalPool(Pool):
     """Worker processes. They inherit the CPUs this process may use, and are replaced when they die."""
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int | None) -> None:
         super().__init__()
-        if workers * _WORKER_BYTES > memory_bytes():
-            most = memory_bytes() // _WORKER_BYTES
-            raise InputError(f"{workers} workers do not fit in this machine's memory. Ask for at most {most}.")
-        self._count = workers
+        memory = job_memory_bytes()
+        most = max(1, memory // _WORKER_BYTES)
+        if workers and workers > most:
+            raise InputError(
+                f"{workers} workers do not fit in the {memory / 1e9:.1f} GB of memory that this machine or job "
+                f"allows. Ask for at most {most}."
+            )
+        self._count = workers or min(allowed_cpus(), most)
+        self._share = memory // (self._count + 1)  # this process needs a share too
         self._workers: list[subprocess.Popen[bytes]] = []
         self._readers: list[threading.Thread] = []
 
@@ -136,7 +138,7 @@ class LocalPool(Pool):
     def _spawn(self) -> None:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         environment = os.environ | threads | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-        command = [sys.executable, "-P", "-c", _BOOT, str(os.getpid())]
+        command = [sys.executable, "-P", "-c", _BOOT, str(os.getpid()), str(self._share)]
         worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
         self._workers.append(worker)
         self._readers.append(threading.Thread(target=self._listen, args=[worker], daemon=True))
@@ -168,13 +170,3 @@ class LocalPool(Pool):
             worker.kill()
         for reader in self._readers:
             reader.join(5)
-
-
-def allowed_cpus() -> int:
-    """The CPUs that `taskset`, a container's quota and a batch scheduler all leave to this process."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    limits += [int(os.environ[name]) for name in _ALLOCATIONS if os.environ.get(name, "").isdigit()]
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
-    return max(1, min(limits))

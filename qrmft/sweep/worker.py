@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 
+from qrmft.sweep.jobs import limit_memory
 from qrmft.sweep.pool import attempt
 
 _PR_SET_PDEATHSIG = 1
@@ -29,8 +30,9 @@ def _die_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def serve(parent: int, replies_fd: int) -> None:
+def serve(parent: int, replies_fd: int, memory: int) -> None:
     _die_with(parent)
+    limit_memory(memory)
     with os.fdopen(replies_fd, "wb") as replies:
         while True:
             try:
