@@ -1,17 +1,99 @@
 """The one place that configures numba. Importing it loads the compiler, so light modules do so late."""
 
+import ast
+import contextlib
+import functools
+import hashlib
+import pickle
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
+from numba.extending import intrinsic, is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Compile on first use and keep the machine code on disk."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Compile on first use, and keep the machine code on disk where that is possible."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    # With no folder to write in, or a numba whose cache works otherwise, every process compiles for itself.
+    with contextlib.suppress(Exception):
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, but whatever goes wrong with it costs a compilation and no more."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, _stamp(function.__module__))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Entries carry a checksum, since damaged machine code unpickles well and then crashes or answers wrongly."""
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = dumps((key, data))
+        super().save(key, (self._checksum(payload), payload))
+
+    def load(self, key: Any) -> Any:
+        entry = super().load(key)
+        if entry is None or entry[0] != self._checksum(entry[1]):
+            return None
+        # Workers that compile at once can give one file name to two signatures.
+        saved_key, data = pickle.loads(entry[1])
+        return data if saved_key == key else None
+
+    def _checksum(self, payload: bytes) -> bytes:
+        return hashlib.sha256(self._source_stamp + payload).digest()
+
+    def _load_index(self) -> Any:
+        # Saving reads the index too, so a damaged one must count as empty to be replaced.
+        with contextlib.suppress(Exception):
+            return super()._load_index()
+        return {}
+
+
+@functools.cache
+def _stamp(module: str) -> bytes:
+    """A digest of a module and its imports from its package, whose kernels and constants are compiled into its own."""
+    names, todo = {module, __name__}, [module]
+    while todo:
+        for name in _imports(todo.pop()) - names:
+            names.add(name)
+            if any(map(is_jitted, vars(sys.modules[name]).values())):
+                todo.append(name)
+    return hashlib.sha256(b"\0".join(map(_source, sorted(names)))).digest()
+
+
+def _imports(module: str) -> set[str]:
+    names: set[str] = set()
+    for node in ast.parse(_source(module)).body:
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names.update([node.module], (f"{node.module}.{alias.name}" for alias in node.names))
+    return {name for name in names if name in sys.modules and name.split(".")[0] == module.split(".")[0]}
+
+
+def _source(module: str) -> bytes:
+    path = sys.modules[module].__file__
+    return Path(path).read_bytes() if path else b""
 
 
 def _popcount(_context: Any, word: Any) -> Any:
