@@ -120,8 +120,12 @@ class Collector:
         for slot in set(self._current) - set(self._pool.slots()):
             self._release(slot)
         for slot in idle:
+            previous = self._current.get(slot)
             if (task := self._choose(slot)) is None:
                 continue
+            if task is not previous and type(self._pool) is Pool:
+                # Setting up in this process can be one long native call, and an interrupt there cannot save.
+                self._save()
             self._current[slot], point = task, task.point
             if task.total is None:
                 self._pool.submit(slot, (task, 0, 0), str(point), jobs.identify, point)
