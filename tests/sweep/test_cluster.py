@@ -3,7 +3,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 import qrmft
 from qrmft import read_stats, run_sweep
@@ -52,3 +52,50 @@ def test_error_limits_curves_and_the_version_check(client):
     client.run(downgrade, workers=list(client.nthreads())[:1])
     with pytest.raises(ValueError, match=r"Stim 1\.0; this client"):
         run_sweep(**GRID, scheduler=client)
+
+
+@pytest.fixture
+def threads(monkeypatch):
+    """A cluster inside this process, which starts at once."""
+    monkeypatch.setattr("qrmft.sweep.cluster._POLL_SECONDS", 0.05)
+    monkeypatch.setattr("qrmft.sweep.jobs._share", None)
+    options = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "host": "127.0.0.1", "memory_limit": 0}
+    options["protocol"] = "tcp://"
+    with (
+        LocalCluster(dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0", **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_an_adaptive_cluster_starts_from_no_workers(threads):
+    threads.cluster.adapt(minimum=0, maximum=2, interval="50ms")
+    assert run_sweep(**GRID, max_shots=1000, scheduler=threads)[0].shots == 1000
+    until(lambda: not threads.cluster.scheduler.tasks)
+
+
+def test_a_paused_worker_drops_its_samplers_or_stops_the_run_with_the_cause(threads, monkeypatch):
+    threads.cluster.scale(1)
+    threads.wait_for_workers(1)
+    (worker,) = threads.cluster.workers.values()
+
+    def set_status(status):
+        worker.loop.add_callback(setattr, worker, "status", status)
+
+    class Ballast:
+        def __del__(self):
+            set_status(Status.running)
+
+    def pause():
+        set_status(Status.paused)
+        until(lambda: not threads.cluster.scheduler.running)
+
+    monkeypatch.setattr("qrmft.sweep.jobs._kept", {"old": Ballast()})
+    pause()
+    assert run_sweep(**GRID, max_shots=1000, scheduler=threads)[0].shots == 1000
+    pause()
+    monkeypatch.setattr("qrmft.sweep.cluster._PATIENCE_SECONDS", 0.1)
+    with pytest.raises(RuntimeError, match="paused for lack of memory"):
+        run_sweep(**GRID, max_shots=1000, scheduler=threads)
+    with pytest.raises(RuntimeError, match="paused for lack of memory"):
+        qrmft.failure_curve("zero", "pqrm:2,5", p=1e-3, scheduler=threads)
