@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import sinter
 
+from qrmft._inputs import InputError
 from qrmft.analysis.crossing import Gap, bracket, crossing
-from qrmft.analysis.series import Data, Series, series_of
+from qrmft.analysis.loading import Data
+from qrmft.analysis.series import Series, series_of
 from qrmft.circuits.noise import Noise
 from qrmft.encoders import ENCODERS
 from qrmft.sampling.estimate import Estimate, proportion
@@ -132,6 +134,8 @@ def _crossover(label: str, p: float, gap: Gap, first: str, second: str) -> IdleC
 
 def failure_split(stats: sinter.TaskStats) -> Split | None:
     """None for rows that qrmft's sweep did not write. `qubits` is empty unless it ran with `per_qubit`."""
+    if not isinstance(stats, sinter.TaskStats):
+        raise InputError(f"stats is of type {type(stats).__name__}. Pass one row from run_sweep or read_stats.")
     counts, metadata = stats.custom_counts, metadata_of(stats)
     if not counts["tallied"] or "experiment" not in metadata:
         return None

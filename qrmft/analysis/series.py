@@ -1,44 +1,25 @@
 """Sampled points and failure curves in one form, for thresholds, comparisons and figures."""
 
-import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import sinter
 
 from qrmft._bits import Array
-from qrmft._inputs import InputError, PathLike, read_text
+from qrmft._inputs import InputError
+from qrmft.analysis.frames import frame_of, records_of
+from qrmft.analysis.loading import Data, load
+from qrmft.analysis.selection import select as select
 from qrmft.curves.evidence import resample_rate
-from qrmft.curves.results import FailureCurve, read_curves
-from qrmft.sampling.estimate import Estimate, acceptance, cnots_per_ancilla, failure_rate
+from qrmft.curves.results import FailureCurve
+from qrmft.sampling.estimate import Estimate, acceptance, failure_rate
 from qrmft.sampling.source import stream_key
-from qrmft.sweep.labels import describe, metadata_of, phrase
-from qrmft.sweep.reading import merged, read_stats
+from qrmft.sweep.labels import describe, metadata_of, mixed_revisions, p_key, phrase
 
 RESAMPLINGS = 1000
-Result: TypeAlias = sinter.TaskStats | FailureCurve
-Data: TypeAlias = PathLike | Result | Iterable[PathLike | Result]
-"""Results files, curve files, rows from a sweep, failure curves, or any mix of them."""
-
-
-def load(data: Data) -> tuple[list[sinter.TaskStats], list[FailureCurve]]:
-    stats, curves = [], []
-    items: Any = [data] if isinstance(data, str | os.PathLike | sinter.TaskStats | FailureCurve) else data
-    for item in {os.path.realpath(i) if isinstance(i, str | os.PathLike) else id(i): i for i in items}.values():
-        if isinstance(item, FailureCurve):
-            curves.append(item)
-        elif isinstance(item, sinter.TaskStats):
-            stats.append(item)
-        elif not isinstance(item, str | os.PathLike):
-            raise InputError(f"{item!r} is not a result. Pass files, rows from run_sweep, or failure curves.")
-        elif read_text(item).lstrip().startswith(("{", "[")):
-            curves += read_curves(item)
-        else:
-            stats += read_stats(item)
-    return merged(stats), curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +69,15 @@ class Series:
 def series_of(data: Data) -> list[Series]:
     """Rows without a numeric p, such as those of a user's own circuit, belong to no series."""
     stats, curves = load(data)
+    mixed = mixed_revisions([(metadata_of(s), s.decoder) for s in stats] + [(c.metadata, c.decoder) for c in curves])
     groups: dict[tuple[Any, ...], dict[float, sinter.TaskStats]] = {}
     for row in stats:
         metadata = metadata_of(row)
-        if isinstance(p := metadata.get("p"), int | float) and p > 0 and row.shots:
-            group = groups.setdefault(tuple(describe(metadata, row.decoder).items()), {})
+        if isinstance(p := metadata.get(p_key(metadata)), int | float) and p > 0 and row.shots:
+            group = groups.setdefault(tuple(describe(metadata, row.decoder, mixed).items()), {})
             if p in group:
                 raise InputError(
-                    f"Two different tasks are both {phrase(describe(metadata, row.decoder))} at p = {p:g}. "
+                    f"Two different tasks are both {phrase(describe(metadata, row.decoder, mixed))} at p = {p:g}. "
                     "They ran different circuits or masks, so keep them in separate files."
                 )
             group[p] = row
@@ -109,7 +91,7 @@ def series_of(data: Data) -> list[Series]:
         if points := [point for point in curve.points if point.p > 0]:
             ps, rates = [point.p for point in points], [point.estimate for point in points]
             resampler = partial(curve._evidence.resample, ps, RESAMPLINGS)
-            kept, named = [point.acceptance for point in points], describe(curve.metadata, curve.decoder)
+            kept, named = [point.acceptance for point in points], describe(curve.metadata, curve.decoder, mixed)
             result.append(Series(named, curve.metadata, np.array(ps), rates, kept, resampler, curve))
     return result
 
@@ -120,49 +102,14 @@ def _resample(rows: list[sinter.TaskStats], rng: np.random.Generator) -> Array:
 
 def records(data: Data) -> list[dict[str, Any]]:
     """One flat dict per point: its metadata, rate, 95% limits and kind, and any acceptance."""
-
-    def flat(metadata: dict[str, Any], decoder: str, rate: Estimate, kept: Estimate | None) -> dict[str, Any]:
-        code = {"code": topics["code"]} if "code" in (topics := describe(metadata, decoder)) else {}
-        numbers = {"rate": rate.value, "low": rate.low, "high": rate.high, "kind": rate.kind}
-        shares = {"acceptance": kept.value, "acceptance_low": kept.low, "acceptance_high": kept.high} if kept else {}
-        return code | metadata | {"decoder": decoder} | numbers | shares
-
     stats, curves = load(data)
-    rows = []
-    for row in stats:
-        counts = {"shots": row.shots, "errors": row.errors, "discards": row.discards, "seconds": row.seconds}
-        cost = {"cnots_per_ancilla": cnots} if (cnots := cnots_per_ancilla(row)) else {}
-        rows.append(flat(metadata_of(row), row.decoder, failure_rate(row), acceptance(row)) | counts | cost)
-    for curve in curves:
-        rows += [flat(curve.metadata | {"p": pt.p}, curve.decoder, pt.estimate, pt.acceptance) for pt in curve.points]
-    return rows
+    return [record for result in [*stats, *curves] for record in records_of(result)]
 
 
 def to_frame(data: Data) -> Any:
-    """Results as a pandas frame, a row per point, with columns `rate`, `low` and `high`."""
-    try:
-        import pandas
-    except ImportError as error:
-        raise ImportError('to_frame needs pandas. Install the notebook extra: pip install ".[notebook]".') from error
-    return pandas.DataFrame(records(data))
+    """Results as a pandas frame, a row per point, with columns `rate`, `low` and `high`.
 
-
-def select(data: Data, **wanted: object) -> list[Result]:
-    """The results whose metadata, `code` name or `decoder` has each given value, or one from a list."""
-
-    def same(a: object, b: object) -> bool:
-        try:
-            return float(str(a)) == float(str(b))
-        except ValueError:
-            return str(a).lower() == str(b).lower()
-
-    def matches(metadata: dict[str, Any], decoder: str) -> bool:
-        topics = describe(metadata, decoder)
-        known = metadata | topics | {"code": topics.get("code", "").split(" [[")[0]}
-        options = {key: value if isinstance(value, list | tuple) else [value] for key, value in wanted.items()}
-        return all(any(same(known.get(key), value) for value in values) for key, values in options.items())
-
+    The frame, or any choice of its rows, serves as `data` again: its last column holds the counts.
+    """
     stats, curves = load(data)
-    return [s for s in stats if matches(metadata_of(s), s.decoder)] + [
-        c for c in curves if matches(c.metadata, c.decoder)
-    ]
+    return frame_of([*stats, *curves])

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
@@ -12,13 +11,14 @@ from scipy.optimize import brentq, least_squares
 from qrmft._bits import Array
 from qrmft._inputs import InputError
 from qrmft.analysis.crossing import Gap, bracket, crossing
-from qrmft.analysis.series import Data, Series, series_of
+from qrmft.analysis.families import families_of, label_of, rounds, stated_distance
+from qrmft.analysis.loading import Data
+from qrmft.analysis.series import Series, series_of
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
 from qrmft.circuits.noise import Noise
 from qrmft.curves.exact import exact_rate
 from qrmft.decoders.registry import find_decoder
 from qrmft.sampling.estimate import Estimate, Kind
-from qrmft.sweep.labels import phrase
 
 _BARE = "A bare encoder is not fault tolerant, so it has no threshold. Run steane-ec, or a capacity experiment."
 _WIDEST_STEP = 2.6
@@ -52,14 +52,19 @@ class Threshold:
 
 @dataclass(frozen=True)
 class Slope:
-    """d log(rate) / d log(p) over the curve's lowest measured points, which span `p_range`."""
+    """d log(rate) / d log(p) over the curve's lowest measured points, which span `p_range`.
+
+    The fitted line is ln(rate) = intercept + slope ln(p). The two errors are strongly correlated.
+    """
 
     label: str
     slope: Estimate
     p_range: tuple[float, float]
+    intercept: Estimate
 
     def __str__(self) -> str:
-        return f"{self.label}: slope {self.slope} for p from {self.p_range[0]:g} to {self.p_range[1]:g}"
+        span = f"for p from {self.p_range[0]:g} to {self.p_range[1]:g}"
+        return f"{self.label}: slope {self.slope} {span}; intercept {self.intercept} in natural logs"
 
 
 def pseudo_threshold(data: Data) -> list[Threshold]:
@@ -97,6 +102,8 @@ def pseudo_threshold_of(series: Series) -> Threshold:
     gap = Gap.between(np.log(series.ps[keep]), rates, bare, series.resampled[:, keep], lines[None])
     term = "p" if cx == 1 else f"{cx:g}p"
     blank = replace(blank, note=f"The baseline is {term if k == 1 else f'1 - (1 - {term})^{k}'}.")
+    if rounds(series) > 1:
+        blank = replace(blank, note=f"{blank.note} The rate is per shot of {rounds(series):g} rounds.")
     exact = _exact_function(series)
     return _locate(blank, gap, series.ps, exact and (lambda p: math.log(exact(p) / baseline(p))))
 
@@ -104,30 +111,39 @@ def pseudo_threshold_of(series: Series) -> Threshold:
 def threshold(data: Data) -> list[Threshold]:
     """Where a family's curves cross: each code with the next, then a finite-size fit to three or more.
 
-    A family is the curves that differ only in their code, of one code family and rising distance.
+    A family is the curves that differ only in their code, of one code family and rising distance. In other tools'
+    files it is the curves that differ only in a distance, such as `d`, and in keys that follow it, such as `rounds`.
     """
-    families: dict[tuple[Any, ...], list[Series]] = {}
-    for series in series_of(data):
-        key = *series.without("code", "order"), str(series.metadata.get("family")), series.number("k") == 1
-        families.setdefault(key, []).append(series)
+    return thresholds_of(series_of(data))
+
+
+def thresholds_of(series: list[Series]) -> list[Threshold]:
     results = []
-    for family in families.values():
-        family.sort(key=lambda series: (_distance(series), series.number("n")))
-        shared = phrase({k: v for k, v in family[0].topics.items() if k not in ("code", "order")})
-        codes = [series.topics.get("code", "?") for series in family]
-        blank = Threshold(f"{' and '.join(codes)}, {shared}", "crossing")
+    for family in families_of(series):
+        family.sort(key=lambda member: (_distance(member), member.number("n")))
+        blank, distances = Threshold(label_of(family), "crossing"), set(map(_distance, family)) - {0}
         if _is_bare(family[0]):
             results.append(replace(blank, note=_BARE))
-        elif len({_distance(series) for series in family} - {0}) < max(2, len(family)):
-            results.append(replace(blank, note="A crossing needs two or more codes, all of different distances."))
+        elif len(distances) < max(2, len(family)):
+            hint = "" if distances else " The metadata gives no distance, such as d."
+            results.append(
+                replace(blank, note=f"A crossing needs two or more codes, all of different distances.{hint}")
+            )
         else:
-            pairs = [
-                _pair(replace(blank, label=f"{a.topics.get('code')} and {b.topics.get('code')}, {shared}"), a, b)
-                for a, b in itertools.pairwise(family)
-            ]
-            fit = [_fit(replace(blank, method="finite-size fit"), family, pairs)] if len(family) > 2 else []
-            results += pairs + fit
+            neighbours = [list(pair) for pair in itertools.pairwise(family)]
+            pairs = [_with_rounds(_pair(replace(blank, label=label_of(two)), *two), two) for two in neighbours]
+            results += pairs
+            if len(family) > 2:
+                results.append(_with_rounds(_fit(replace(blank, method="finite-size fit"), family, pairs), family))
     return results
+
+
+def _with_rounds(found: Threshold, members: list[Series]) -> Threshold:
+    if len(set(counts := list(map(rounds, members)))) == 1:
+        return found
+    listed = ", ".join(f"{count:g}" for count in counts)
+    caveat = f"The rates are per shot, over unequal rounds ({listed}); rates per round cross elsewhere."
+    return replace(found, note=f"{found.note} {caveat}".strip())
 
 
 def slopes(data: Data) -> list[Slope]:
@@ -138,11 +154,15 @@ def slopes(data: Data) -> list[Slope]:
         if len(use := np.flatnonzero(sharp)[:3]) >= 2:
             x, again = (np.log(series.ps[use]), np.log(np.maximum(series.resampled[:, use], series.values[use] / 10)))
             weights = 1 / np.maximum(again.std(axis=0), 1e-6)
-            value = float(np.polyfit(x, np.log(series.values[use]), 1, w=weights)[0])
-            low, high = np.quantile(np.polyfit(x, again.T, 1, w=weights)[0], [0.025, 0.975]).tolist()
+            line = np.polyfit(x, np.log(series.values[use]), 1, w=weights).tolist()
+            limits = np.quantile(np.polyfit(x, again.T, 1, w=weights), [0.025, 0.975], axis=1).T.tolist()
             exact = all(series.rates[i].kind == "exact" for i in use)
-            estimate = Estimate(value, value, value, "exact") if exact else Estimate(value, low, high, "sampled")
-            results.append(Slope(series.title, estimate, (float(series.ps[use[0]]), float(series.ps[use[-1]]))))
+            slope, intercept = (
+                Estimate(value, value, value, "exact") if exact else Estimate(value, low, high, "sampled")
+                for value, (low, high) in zip(line, limits, strict=True)
+            )
+            span = float(series.ps[use[0]]), float(series.ps[use[-1]])
+            results.append(Slope(series.title, slope, span, intercept))
     return results
 
 
@@ -171,10 +191,10 @@ def _experiment(series: Series) -> Experiment | None:
         return None
 
 
-def _distance(series: Series) -> int:
+def _distance(series: Series) -> float:
     """The distance against the errors in question, which for one-sided capacity can exceed d."""
     experiment = _experiment(series)
-    return (experiment.capacity_distance() if experiment else 0) or series.number("d")
+    return (experiment.capacity_distance() if experiment else 0) or stated_distance(series)
 
 
 def _exact_function(series: Series) -> Callable[[float], float] | None:
@@ -185,7 +205,7 @@ def _exact_function(series: Series) -> Callable[[float], float] | None:
         decoder = find_decoder(series.topics["decoder"])
     except InputError:
         return None
-    if decoder.revision != series.metadata["revision"]:
+    if decoder.revision != series.metadata.get("revision"):
         return None
     return lambda p: exact_rate(experiment, decoder.decoder, p)[0]
 

@@ -8,19 +8,17 @@ from typing import Any
 from qrmft._inputs import InputError
 from qrmft.analysis import thresholds
 from qrmft.analysis.compare import compare_encoders, failure_split, idle_crossover
-from qrmft.analysis.series import load, select, series_of
+from qrmft.analysis.loading import load
+from qrmft.analysis.selection import select_where
+from qrmft.analysis.series import series_of
 from qrmft.cli.output import note, print_json, print_table
-from qrmft.sweep.labels import caveats, describe, metadata_of, phrase
+from qrmft.sweep.labels import caveats, metadata_of, titles
 
 
 def _read(arguments: Namespace) -> list[Any]:
-    wanted: dict[str, list[str]] = {}
-    for term in arguments.where:
-        key, equals, value = term.partition("=")
-        if not equals:
-            raise InputError(f"--where {term} is not key=value. Write it like experiment=zero.")
-        wanted.setdefault(key.lower(), []).append(value)
-    results = select(arguments.files, **wanted)
+    stats, curves = load(arguments.files)
+    wanted = arguments.where if stats or curves else []
+    results = select_where([*stats, *curves], wanted)
     if not series_of(results):
         reason = f"nothing that matches {' '.join(arguments.where)}" if wanted else "no results with shots and a p"
         raise InputError(f"{', '.join(arguments.files)} holds {reason}. Run qrmft sweep --out to make some.")
@@ -63,9 +61,10 @@ def compare(arguments: Namespace) -> None:
         print_table(rows, "Where idle noise changes the winner")
     splits: list[dict[str, object]] = []
     qubits: list[dict[str, object]] = []
-    for stats in load(data)[0]:
+    sampled = load(data)[0]
+    for stats, setting in zip(sampled, titles(sampled), strict=True):
         if split := failure_split(stats):
-            place = {"setting": phrase(describe(metadata_of(stats), stats.decoder)), "p": metadata_of(stats).get("p")}
+            place = {"setting": setting, "p": metadata_of(stats).get("p")}
             splits.append(place | {"logical X": split.x or "not read", "logical Z": split.z or "not read"})
             qubits += [place | {"logical qubit": i, "rate": rate} for i, rate in enumerate(split.qubits)]
     for table, title in ((splits, "Failures by kind of error"), (qubits, "Failures by logical qubit")):
@@ -75,6 +74,7 @@ def compare(arguments: Namespace) -> None:
 
 def plot(arguments: Namespace) -> None:
     from qrmft.plotting.rates import rates_figure
-    from qrmft.plotting.style import save
+    from qrmft.plotting.saving import check_figure_path, save
 
+    check_figure_path(Path(arguments.out))
     save(rates_figure(_read(arguments)), Path(arguments.out))

@@ -10,16 +10,34 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from qrmft._inputs import InputError
 from qrmft.analysis.faults import FaultReport
-from qrmft.analysis.propagation import Propagation
+from qrmft.analysis.propagation import Propagation, error_propagation
+from qrmft.codes import Code
+from qrmft.encoders import Encoder, build_encoder
 from qrmft.plotting.style import COLOURS, HATCHES, axes_or_new, set_title
 
 _KINDS = ("cx", "reset", "h", "idle", "measure", "wait", "channel")
 _REACH = {"none": "white", "X error": "#56B4E9", "Z error": "#D55E00", "both": "black"}
 
 
-def plot_weights(propagation: Propagation, ax: Axes | None = None) -> Axes:
+def _propagation(given: object) -> Propagation:
+    """A code stands for its default encoder."""
+    if isinstance(given, Code | str):
+        given = build_encoder(given)
+    if isinstance(given, Encoder):
+        given = error_propagation(given)
+    if not isinstance(given, Propagation):
+        raise InputError(
+            f"propagation is of type {type(given).__name__}. "
+            "Pass the result of error_propagation, an encoder, or a code's name."
+        )
+    return given
+
+
+def plot_weights(propagation: Propagation | Encoder | Code | str, ax: Axes | None = None) -> Axes:
     """A histogram of the weight, up to stabilizers, that one fault leaves at the output."""
+    propagation = _propagation(propagation)
     ax = axes_or_new(ax)
     for index, (name, spread) in enumerate((("X", propagation.x), ("Z", propagation.z))):
         counts = np.bincount(spread.weights)
@@ -43,8 +61,9 @@ def plot_weights(propagation: Propagation, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_reach(propagation: Propagation, ax: Axes | None = None) -> Axes:
+def plot_reach(propagation: Propagation | Encoder | Code | str, ax: Axes | None = None) -> Axes:
     """A qubit-to-qubit map of where an X or a Z placed before the CNOTs ends up."""
+    propagation = _propagation(propagation)
     ax, n = axes_or_new(ax), propagation.encoder.code.n
     image = propagation.x.errors[:n] + 2 * propagation.z.errors[:n]
     ax.imshow(image, cmap=ListedColormap(list(_REACH.values())), vmin=0, vmax=3, interpolation="nearest")
@@ -59,6 +78,8 @@ def plot_reach(propagation: Propagation, ax: Axes | None = None) -> Axes:
 
 def plot_budget(report: FaultReport, ax: Axes | None = None) -> Axes:
     """The leading coefficient of the failure rate, by layer and kind of noise."""
+    if not isinstance(report, FaultReport):
+        raise InputError(f"report is of type {type(report).__name__}. Pass the result of fault_report.")
     ax = axes_or_new(ax)
     shares = np.zeros((len(_KINDS), 1 + max((place.layer for place in report.budget), default=0)))
     for place, share in report.budget.items():

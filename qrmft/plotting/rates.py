@@ -1,6 +1,7 @@
 """Failure and acceptance against p."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,8 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from qrmft._inputs import InputError
-from qrmft.analysis.series import Data, Series, load, series_of
-from qrmft.analysis.thresholds import pseudo_threshold_of, threshold
+from qrmft.analysis.families import stated_distance
+from qrmft.analysis.loading import Data
+from qrmft.analysis.series import Series, series_of
+from qrmft.analysis.thresholds import pseudo_threshold_of, thresholds_of
+from qrmft.plotting.legends import add_legend, make_room
 from qrmft.plotting.style import COLOURS, LINES, MARKERS, axes_or_new, set_title
 from qrmft.sampling.estimate import Estimate
 from qrmft.sweep.labels import phrase
@@ -30,13 +34,17 @@ class _Looks:
         self.title = phrase({t: v for t, v in series[0].topics.items() if t in topics and t not in varying})
         self._coloured = [topic for topic in varying if topic != "encoder"]
         # The order must not depend on that of the rows, or panels side by side would disagree.
-        ranked = sorted(series, key=lambda s: (s.number("n"), s.number("d"), s.number("parties"), self._name(s)))
+        ranked = sorted(series, key=lambda s: (s.number("n"), stated_distance(s), s.number("parties"), self._rank(s)))
         self._names = list(dict.fromkeys(map(self._name, ranked)))
         present = {s.topics.get("encoder", "") for s in series} if "encoder" in varying else set()
         self._encoders = [name for name in LINES if name in present] + sorted(present - set(LINES))
 
     def _name(self, series: Series) -> str:
         return phrase({topic: series.topics[topic] for topic in self._coloured if topic in series.topics})
+
+    def _rank(self, series: Series) -> str:
+        """Its name, such that v2 sorts before v10."""
+        return re.sub(r"(?<![.\d])\d+", lambda digits: digits[0].zfill(20), self._name(series))
 
     def _colour(self, name: str) -> dict[str, Any]:
         index = self._names.index(name)
@@ -93,24 +101,33 @@ def _panel(ax: Axes, series: Sequence[Series], looks: _Looks, field: str) -> boo
 
 def plot_rates(data: Data, ax: Axes | None = None, *, thresholds: bool = True) -> Axes:
     """Failure against p, log-log, with 95% intervals. A point with no failure is drawn as an upper bound."""
-    stats, curves = load(data)
-    series = series_of([*stats, *curves])
-    looks, ax = _Looks(series), axes_or_new(ax)
+    series = series_of(data)
+    looks, target = _Looks(series), axes_or_new(ax)
+    _finish(target, _draw_rates(target, series, looks, thresholds=thresholds), own=ax is None)
+    return target
+
+
+def _finish(ax: Axes, handles: list[Line2D], *, own: bool) -> None:
+    add_legend(ax, handles, may_grow=own)
+    if own:
+        make_room(ax.figure.figure)
+
+
+def _draw_rates(ax: Axes, series: list[Series], looks: _Looks, *, thresholds: bool) -> list[Line2D]:
+    """Returns the entries of the legend."""
     handles = looks.legend()
     if _panel(ax, series, looks, "rates"):
         handles.append(Line2D([], [], color="0.3", marker="v", linestyle="", label="no failure: upper bound"))
     if ax.get_ylim()[1] > 1.5:
         ax.set_ylim(top=1.5)
     if thresholds:
-        handles += _mark_thresholds(ax, series, [*stats, *curves], looks)
+        handles += _mark_thresholds(ax, series, looks)
     ax.set_ylabel("logical failure rate")
     set_title(ax, looks.title)
-    if handles:
-        ax.legend(handles=handles, fontsize=8, handlelength=3, framealpha=0.9)
-    return ax
+    return handles
 
 
-def _mark_thresholds(ax: Axes, series: Sequence[Series], data: Data, looks: _Looks) -> list[Line2D]:
+def _mark_thresholds(ax: Axes, series: list[Series], looks: _Looks) -> list[Line2D]:
     handles: dict[str, Any] = {}
     star: dict[str, Any] = {"marker": "*", "markersize": 12, "linestyle": "", "markeredgecolor": "black", "zorder": 5}
     marked = set()
@@ -121,7 +138,7 @@ def _mark_thresholds(ax: Axes, series: Sequence[Series], data: Data, looks: _Loo
             height = math.exp(np.interp(math.log(p), np.log(s.ps[seen]), np.log(s.values[seen])))
             ax.plot([p], [height], color=looks.of(s)["color"], **star)
             handles["pseudo-threshold"] = star | {"color": "white"}
-    for found in threshold(data):
+    for found in thresholds_of(series):
         if found.p and found.method == "crossing":
             handles["crossing"] = {"color": "0.4", "linewidth": 0.8, "linestyle": (0, (6, 3))}
             ax.axvline(found.p, **handles["crossing"])
@@ -131,42 +148,41 @@ def _mark_thresholds(ax: Axes, series: Sequence[Series], data: Data, looks: _Loo
 def plot_acceptance(data: Data, ax: Axes | None = None) -> Axes:
     """The share of shots kept against p; for gadgets that retry, the share of ancillas accepted."""
     series = series_of(data)
-    looks, ax = _Looks(series), axes_or_new(ax)
+    looks, target = _Looks(series), axes_or_new(ax)
+    _draw_acceptance(target, series, looks)
+    set_title(target, looks.title)
+    _finish(target, looks.legend(), own=ax is None)
+    return target
+
+
+def _draw_acceptance(ax: Axes, series: list[Series], looks: _Looks) -> None:
     _panel(ax, series, looks, "acceptances")
     ax.set_ylabel("acceptance")
-    set_title(ax, looks.title)
-    if handles := looks.legend():
-        ax.legend(handles=handles, fontsize=8, handlelength=3)
-    return ax
 
 
 def rates_figure(data: Data) -> Figure:
     """A panel per experiment, noise and decoder, with acceptance beneath it where shots were discarded."""
-    stats, curves = load(data)
-    _Looks(series_of([*stats, *curves]))
-    panels: dict[tuple[Any, ...], list[Any]] = {}
-    for item in [*stats, *curves]:
-        for series in series_of(item):
-            panels.setdefault(tuple(series.topics.get(t) for t in ("experiment", "noise", "decoder")), []).append(item)
+    _Looks(everything := series_of(data))
+    panels: dict[tuple[Any, ...], list[Series]] = {}
+    for series in everything:
+        panels.setdefault(tuple(series.topics.get(t) for t in ("experiment", "noise", "decoder")), []).append(series)
     if len(panels) > _MOST_PANELS:
         raise InputError(
             f"These results need {len(panels)} panels; a figure holds {_MOST_PANELS}. Select with --where."
         )
-    discards = [any(any(s.acceptances) for s in series_of(items)) for items in panels.values()]
+    discards = [any(any(s.acceptances) for s in items) for items in panels.values()]
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(6.4 * columns, (6.8 if any(discards) else 4.8) * rows), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     for index, (items, discarded) in enumerate(zip(panels.values(), discards, strict=True)):
-        cell = grid[divmod(index, columns)]
-        if not discarded:
-            plot_rates(items, figure.add_subplot(cell))
-            continue
-        halves = cell.subgridspec(2, 1, height_ratios=[2.3, 1])
-        upper = plot_rates(items, figure.add_subplot(halves[0]))
-        lower = plot_acceptance(items, figure.add_subplot(halves[1], sharex=upper))
-        upper.set_xlabel("")
-        lower.set_title("")
-        if legend := lower.get_legend():
-            legend.remove()
+        cell, looks = grid[divmod(index, columns)], _Looks(items)
+        halves = cell.subgridspec(2, 1, height_ratios=[2.3, 1]) if discarded else None
+        upper = figure.add_subplot(cell if halves is None else halves[0])
+        handles = _draw_rates(upper, items, looks, thresholds=True)
+        if halves is not None:
+            _draw_acceptance(figure.add_subplot(halves[1], sharex=upper), items, looks)
+            upper.set_xlabel("")
+        add_legend(upper, handles, may_grow=True)
+    make_room(figure, columns)
     return figure

@@ -1,6 +1,6 @@
 """What a row of results is about, read from its metadata, which may come from any tool."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import sinter
@@ -9,6 +9,7 @@ from qrmft.circuits.experiments import noise_of
 from qrmft.circuits.noise import KEYS
 
 _CODE_KEYS = ("family", "r", "m", "s", "n", "k", "d")
+_P_KEYS = ("p", "physical_error_rate", "error_rate", "noise_strength", "noise")
 FALLBACK_SHARE = 0.1
 
 
@@ -17,11 +18,34 @@ def metadata_of(stats: sinter.TaskStats) -> dict[str, Any]:
     return metadata if isinstance(metadata, dict) else {} if metadata is None else {"metadata": metadata}
 
 
-def describe(metadata: dict[str, Any], decoder: str) -> dict[str, str]:
-    """Everything but p, as text by topic. Rows with equal descriptions lie on one curve."""
-    rest = {key: value for key, value in metadata.items() if key != "p"}
+def has_code(metadata: dict[str, Any]) -> bool:
+    """Whether the metadata names one of qrmft's codes."""
+    return all(key in metadata for key in _CODE_KEYS if key != "s")
+
+
+def p_key(metadata: dict[str, Any]) -> str:
+    """The key of the physical error rate, which other tools do not always call p."""
+    rates = (key for key in _P_KEYS if isinstance(value := metadata.get(key), float) and 0 <= value <= 1)
+    return "p" if "p" in metadata else next(rates, "p")
+
+
+def mixed_revisions(results: Iterable[tuple[dict[str, Any], str]]) -> set[str]:
+    """The decoders that occur in more than one revision, given the metadata and decoder of each result."""
+    revisions: dict[str, set[str]] = {}
+    for metadata, decoder in results:
+        revisions.setdefault(decoder, set()).add(str(metadata.get("revision")))
+    return {decoder for decoder, seen in revisions.items() if len(seen) > 1}
+
+
+def describe(metadata: dict[str, Any], decoder: str, mixed: Collection[str] = ()) -> dict[str, str]:
+    """Everything but p, as text by topic. Rows with equal descriptions lie on one curve.
+
+    A revision is named only for the decoders in `mixed`, so whoever shows several results passes `mixed_revisions`.
+    """
+    hidden = [p_key(metadata)] + ["revision"] * (decoder not in mixed)
+    rest = {key: value for key, value in metadata.items() if key not in hidden}
     topics = {}
-    if all(key in rest for key in _CODE_KEYS if key != "s"):
+    if has_code(rest):
         family, r, m, s, n, k, d = (rest.pop(key, None) for key in _CODE_KEYS)
         topics["code"] = f"{family}:{r},{m}{'' if s is None else f',{s}'} [[{n},{k},{d}]]"
     for key in ("experiment", "encoder"):
@@ -35,20 +59,27 @@ def describe(metadata: dict[str, Any], decoder: str) -> dict[str, str]:
 def phrase(topics: dict[str, str]) -> str:
     """A description as one line, leaving out what only says 'does not apply'."""
     forms = {"code": "{}", "experiment": "{}", "encoder": "{}", "noise": "{} noise", "decoder": "{}"}
-    blank = {("encoder", "none"), ("noise", "capacity"), ("revision", "1")}
-    return ", ".join(forms.get(k, k + " {}").format(v) for k, v in topics.items() if (k, v) not in blank)
+    blank = {("encoder", "none"), ("noise", "capacity")}
+    return ", ".join(forms[k].format(v) if k in forms else f"{k} {v}" for k, v in topics.items() if (k, v) not in blank)
+
+
+def titles(rows: list[sinter.TaskStats]) -> list[str]:
+    """A line for each row, for showing them together."""
+    mixed = mixed_revisions((metadata_of(row), row.decoder) for row in rows)
+    return [phrase(describe(metadata_of(row), row.decoder, mixed)) for row in rows]
 
 
 def caveats(results: Iterable[sinter.TaskStats]) -> list[str]:
     """What a reader must know before trusting these numbers, one line per curve."""
     curves: dict[str, tuple[dict[str, Any], list[Any]]] = {}
     unflagged: dict[str, None] = {}
-    for stats in results:
+    rows = list(results)
+    for stats, title in zip(rows, titles(rows), strict=True):
         metadata = metadata_of(stats)
-        _, guessed = curves.setdefault(phrase(describe(metadata, stats.decoder)), (metadata, []))
+        _, guessed = curves.setdefault(title, (metadata, []))
         if metadata.get("order") and stats.errors and not stats.discards and not stats.custom_counts["tallied"]:
             unflagged[
-                f"{phrase(describe(metadata, stats.decoder))}: no shot was discarded, so its flags were probably "
+                f"{title}: no shot was discarded, so its flags were probably "
                 "ignored. Collect it with --postselect_detectors_with_non_zero_4th_coord."
             ] = None
         if stats.custom_counts["fallbacks"] > max(2, FALLBACK_SHARE * stats.errors):

@@ -6,17 +6,19 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
 import sinter
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, read_text
+from qrmft.sweep.copies import Source, counted_once
 from qrmft.sweep.results import Results
 
 SEED_MARKER = "first_shot_of_seed_"
 _COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
+_OLD_COLUMNS = {"custom_json": "json_metadata"}
 _HEADER_TEXT = re.sub(r"\s", "", sinter.CSV_HEADER)
 _ID = re.compile(r"\b[0-9a-f]{64}\b")
 # Where a header or a row starts in the middle of a line, because the line before had no newline.
@@ -24,15 +26,26 @@ _GLUED = re.compile(r'(?<=[,"}])(?= *shots, *errors,| +\d+, *\d+, *\d+, *[\d.]+,
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.' \u202f\u2019])\d{3}(?:\1\d{3})*")
 
 
-def read_stats(*paths: PathLike) -> list[sinter.TaskStats]:
-    """The totals of each task in sinter CSV files.
+def read_stats(*paths: PathLike | Iterable[PathLike]) -> list[sinter.TaskStats]:
+    """The totals of each task in sinter CSV files, given one by one or as a list.
 
     Encodings, separators, repeated headers and spreadsheet numbers are understood. A torn last line is
     left out, and a count that may have been rounded is used, each with a `QrmftWarning`. Any other
-    damage raises a `ValueError` that names the line.
+    damage raises a `ValueError` that names the line. Shots that two files share, as a copy does with its
+    original, are counted once, with a warning.
     """
-    distinct = {os.path.realpath(path): path for path in paths}.values()
-    return merged(row for path in distinct for row in parse_rows(read_text(path), str(path)))
+    distinct = {os.path.realpath(path): path for path in _paths(paths)}.values()
+    return merged(counted_once([Source(str(path), list(parse_rows(read_text(path), str(path)))) for path in distinct]))
+
+
+def _paths(given: Iterable[Any]) -> Iterator[PathLike]:
+    for item in given:
+        # Iterating a table would give the names of its columns, which look like paths.
+        listed = isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping)
+        for path in item if listed and getattr(item, "ndim", 1) == 1 else [item]:
+            if not isinstance(path, str | os.PathLike):
+                raise InputError(f"paths holds a value of type {type(path).__name__}. Pass paths, or a list of them.")
+            yield path
 
 
 def merged(rows: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
@@ -61,6 +74,7 @@ def parse_rows(text: str, name: str) -> Iterator[sinter.TaskStats]:
     lines = text.split("\n")
     last = max((number for number, line in enumerate(lines, 1) if line.strip()), default=0)
     header: tuple[str, list[str]] | None = None
+    complaint = ""
     rounded: list[int] = []
     tallied: set[str] = set()
     for number, whole in enumerate(lines, 1):
@@ -84,10 +98,14 @@ def parse_rows(text: str, name: str) -> Iterator[sinter.TaskStats]:
                 rounded += [] if exact else [number]
                 tallied |= {row.strong_id} if "tallied" in row.custom_counts else set()
                 yield row
+            elif fault := _fault_in_header(line):
+                # It may only be torn, which is no fault unless a row needs it.
+                complaint = f"{name}, line {number}: the header {fault}. It should be: {_HEADER_TEXT}"
             elif _ID.search(line):
-                raise InputError(f"{name}, line {number}: a row comes before any header. Add: {_HEADER_TEXT}")
+                headless = f"{name}, line {number}: a row comes before any header. Add: {_HEADER_TEXT}"
+                raise InputError(complaint or headless)
     if header is None and last and not _HEADER_TEXT.startswith(re.sub(r"\s", "", text)):
-        raise InputError(f"{name} is not a results file: no line has the columns {', '.join(_COLUMNS)}.")
+        raise InputError(complaint or f"{name} is not a results file: no line has the columns {', '.join(_COLUMNS)}.")
     if rounded:
         warnings.warn(
             f"{name}: a spreadsheet may have rounded the counts on line {rounded[0]}"
@@ -102,13 +120,34 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))]
 
 
+def has_header(text: str) -> bool:
+    return any(_header(line[:4000]) or _fault_in_header(line) for line in text.split("\n"))
+
+
+def _column_names(line: str, separator: str) -> list[str]:
+    names = [cell.lower().replace(" ", "_") for cell in _cells(line, separator)]
+    return [name if _OLD_COLUMNS.get(name) in names else _OLD_COLUMNS.get(name, name) for name in names]
+
+
 def _header(line: str) -> tuple[str, list[str]] | None:
     if "strong" in line[:400].lower():
         for separator in ",;\t|":
-            names = [cell.lower().replace(" ", "_") for cell in _cells(line, separator)]
+            names = _column_names(line, separator)
             if all(names.count(column) == 1 for column in _COLUMNS):
                 return separator, names
     return None
+
+
+def _fault_in_header(line: str) -> str:
+    """What is wrong with a line that has most of a header's columns; '' for any other line."""
+    for separator in ",;\t|" if "shots" in line[:400].lower() else "":
+        names = _column_names(line[:4000], separator)
+        if sum(column in names for column in _COLUMNS) >= 5 and (
+            faults := [f"{'repeats' if c in names else 'lacks'} {c}" for c in _COLUMNS if names.count(c) != 1]
+        ):
+            unknown = [name for name in names if name and name not in (*_COLUMNS, "custom_counts")]
+            return " and ".join(faults) + f", and has {', '.join(unknown)}" * bool(unknown)
+    return ""
 
 
 def _is_cut_short(line: str, separator: str, names: list[str]) -> bool:

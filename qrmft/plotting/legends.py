@@ -1,0 +1,78 @@
+"""Legends that leave the data in view and stay on the page."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+
+from qrmft._inputs import QrmftWarning
+from qrmft.plotting.style import COLOURS, MARKERS, as_plain_text
+
+_MOST_INSIDE = 8
+_MOST_ENTRIES = math.lcm(len(COLOURS), len(MARKERS))  # Beyond it, two curves look the same.
+_LINE_INCHES = 0.18
+
+
+def add_legend(ax: Axes, handles: Sequence[Line2D], *, may_grow: bool) -> None:
+    """Inside the axes if there is room, else beside them. With `may_grow`, `make_room` must follow."""
+    if not handles:
+        return
+    labels = [textwrap.fill(str(handle.get_label()), 60) for handle in handles]
+    if len(handles) > _MOST_ENTRIES:
+        _leave_out(ax, len(handles))
+        return
+    legend = _legend(ax, handles, labels)
+    if (len(handles) <= _MOST_INSIDE and not may_grow) or not _is_in_the_way(ax, legend):
+        return
+    lines, fit = sum(label.count("\n") + 1 for label in labels), ax.bbox.height / ax.figure.dpi / _LINE_INCHES
+    legend = _legend(ax, handles, labels, loc="upper left", bbox_to_anchor=(1, 1), ncols=math.ceil(lines / max(fit, 1)))
+    share = legend.get_window_extent().width / ax.bbox.width
+    if may_grow:
+        return
+    if share > 0.6:
+        _leave_out(ax, len(handles))
+    elif ax.figure.figure.get_layout_engine() is None:
+        box = ax.get_position()
+        ax.set_position((box.x0, box.y0, box.width * (1 - share), box.height))
+
+
+def make_room(figure: Figure, columns: int = 1) -> None:
+    """Widen a figure of ours by the legends beside its panels, so that the panels keep their size."""
+    legends = [(ax, legend.get_window_extent()) for ax in figure.axes if (legend := ax.get_legend())]
+    widest = max((box.width for ax, box in legends if box.x0 >= ax.bbox.x1), default=0)
+    figure.set_figwidth(figure.get_figwidth() + columns * widest / figure.dpi)
+
+
+def _legend(ax: Axes, handles: Sequence[Line2D], labels: list[str], **place: Any) -> Legend:
+    # matplotlib before 3.10 drops an entry whose label starts with an underscore, so the labels go in afterwards.
+    legend = ax.legend(handles, ["-"] * len(handles), fontsize=8, handlelength=3, framealpha=0.9, **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        as_plain_text(text).set_text(label)
+    return legend
+
+
+def _is_in_the_way(ax: Axes, legend: Legend) -> bool:
+    ax.autoscale_view()
+    box = legend.get_window_extent()
+    if box.width > ax.bbox.width or box.height > ax.bbox.height:
+        return True
+    for line in ax.lines:
+        if line.get_transform() is ax.transData and len((path := line.get_path()).vertices):  # type: ignore[arg-type]
+            drawn = ax.transData.transform_path(path)
+            joined = line.get_linestyle() != "None"
+            if box.count_contains(drawn.vertices) or (joined and drawn.intersects_bbox(box, filled=False)):
+                return True
+    return False
+
+
+def _leave_out(ax: Axes, entries: int) -> None:
+    if legend := ax.get_legend():
+        legend.remove()
+    message = f"A legend of {entries} entries does not fit and is left out. Select with --where, or filter the data."
+    warnings.warn(message, QrmftWarning, stacklevel=4)

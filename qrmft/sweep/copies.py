@@ -1,0 +1,113 @@
+"""Counting shots once when they arrive twice: in a copied file, an older copy, or rows beside their file.
+
+Rows carry no serial number, so a copy is known by its counts and its running time. Independent runs can agree on one
+task by chance, so two sources are judged on all the tasks they share. Rows of one file are never compared.
+"""
+
+import itertools
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import sinter
+
+from qrmft._inputs import QrmftWarning
+
+_TELLING_ERRORS = 20  # Independent runs often open alike, but only while their rows hold next to no failures.
+_COUNTS = ("shots", "errors", "discards")
+_Rows = list[sinter.TaskStats]
+_Mark = tuple[str, int, int, int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The rows of one file, in the order they were written."""
+
+    name: str
+    rows: _Rows
+
+    @cached_property
+    def tasks(self) -> dict[str, _Rows]:
+        tasks: dict[str, _Rows] = {}
+        for row in self.rows:
+            tasks.setdefault(row.strong_id, []).append(row)
+        return tasks
+
+
+def loose_sources(rows: Iterable[sinter.TaskStats]) -> list[Source]:
+    """Rows that came in no file. A sweep returns one row a task, so a task's second row is from a second source."""
+    layers: dict[int, _Rows] = {}
+    seen: Counter[str] = Counter()
+    for row in rows:
+        layers.setdefault(seen[row.strong_id], []).append(row)
+        seen[row.strong_id] += 1
+    return [Source("a further set of rows" if depth else "the rows given", layer) for depth, layer in layers.items()]
+
+
+def counted_once(sources: list[Source]) -> _Rows:
+    """The rows of all sources, less those that repeat another source, with a warning for each that does."""
+    kept = {source: dict(source.tasks) for source in sources}
+    # The fullest source is the one to keep; of two equally full, the one with more of the history.
+    ranked = sorted(sources, key=lambda source: (-sum(row.shots for row in source.rows), -len(source.rows)))
+    for first, second in itertools.combinations(ranked, 2):
+        if shots := _drop_contained(kept[first], kept[second]) or _drop_opening(first, second, kept[second]):
+            message = f"The same {shots} shots are in {first.name} and in {second.name}. They are counted once."
+            warnings.warn(message, QrmftWarning, stacklevel=3)
+    order = dict.fromkeys(task for source in sources for task in source.tasks)
+    rows: dict[str, _Rows] = {task: [] for task in order}
+    for tasks in kept.values():
+        for task, own in tasks.items():
+            rows[task] += own
+    return [row for own in rows.values() for row in own]
+
+
+def _drop_contained(first: dict[str, _Rows], second: dict[str, _Rows]) -> int:
+    """If on every shared task one side holds all the other's shots, drop the lesser. Returns the shots dropped."""
+    lesser = {}
+    for task in first.keys() & second.keys():
+        if _holds(first[task], second[task]):
+            lesser[task] = second
+        elif _holds(second[task], first[task]):
+            lesser[task] = first
+        else:
+            return 0
+    return sum(row.shots for task, side in lesser.items() for row in side.pop(task))
+
+
+def _drop_opening(first: Source, second: Source, kept: dict[str, _Rows]) -> int:
+    """Two copies of a file that were both continued open with the same rows. Returns the shots dropped."""
+    pairs = zip(first.rows, second.rows, strict=False)
+    opening = [row for _, row in itertools.takewhile(lambda pair: _mark(pair[0]) == _mark(pair[1]), pairs)]
+    if sum(row.errors for row in opening) < _TELLING_ERRORS or not any(row.seconds for row in opening):
+        return 0
+    repeated, shots = set(map(id, opening)), 0
+    for task, rows in kept.items():
+        shots += sum(row.shots for row in rows if id(row) in repeated)
+        kept[task] = [row for row in rows if id(row) not in repeated]
+    return shots
+
+
+def _holds(whole: _Rows, part: _Rows) -> bool:
+    """Whether `part` is some of the rows of `whole`, or adds up to what `whole` held at some time."""
+    if Counter(map(_mark, part)) <= Counter(map(_mark, whole)):
+        return True
+    shots = sum(row.shots for row in part)
+    size = sum(total <= shots for total in itertools.accumulate(row.shots for row in whole))
+    start = whole[:size]
+    if any(sum(getattr(r, key) for r in start) != sum(getattr(r, key) for r in part) for key in _COUNTS):
+        return False
+    gap = abs(sum(row.seconds for row in start) - sum(row.seconds for row in part))
+    return bool(gap <= sum(_rounding(row.seconds) for row in start + part))
+
+
+def _mark(row: sinter.TaskStats) -> _Mark:
+    return row.strong_id, row.shots, row.errors, row.discards, row.seconds
+
+
+def _rounding(seconds: float) -> float:
+    """How far sinter's file may have moved a time: just under half its last digit, so that neighbours differ."""
+    if abs(seconds - round(seconds, 3)) > 1e-9:
+        return 0
+    return 0.4999 * (0.001 if seconds < 1 else 0.01 if seconds < 10 else 0.1)
