@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from qrmft.encoders.recurrences import recurrence_count
     from qrmft.plotting import plot_acceptance, plot_budget, plot_rates, plot_reach, plot_weights
     from qrmft.sampling import FaultSampler
-    from qrmft.sweep import read_stats, run_sweep
+    from qrmft.sweep.reading import read_stats
+    from qrmft.sweep.run import run_sweep
 
 _HOMES = {
     "_inputs": "QrmftWarning",
@@ -45,7 +46,8 @@ _HOMES = {
     "circuits.verification": "find_verification",
     "decoders": "FaultSearch RMList sinter_decoders",
     "sampling": "FaultSampler",
-    "sweep": "read_stats run_sweep",
+    "sweep.reading": "read_stats",
+    "sweep.run": "run_sweep",
     "analysis.compare": "compare_encoders failure_split idle_crossover",
     "curves.run": "failure_curve",
     "curves.results": "read_curves",

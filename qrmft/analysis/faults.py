@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from qrmft._bits import Array, any_set
-from qrmft._inputs import InputError, choose, whole_number
+from qrmft._inputs import InputError, choose, keywords, whole_number
 from qrmft.analysis.distance import lightest_logical
 from qrmft.circuits.experiments import Experiment
 from qrmft.circuits.noise import event_rate_series
+from qrmft.circuits.options import OPTIONS
 from qrmft.codes import CodeLike
 from qrmft.decoders import ExactML, FaultSearch, RMList
 from qrmft.decoders.model import group_effects
@@ -68,23 +69,24 @@ class FaultReport:
         return dict(sorted(totals.items()))
 
 
+@keywords(OPTIONS)
 def fault_report(
     experiment: str,
     code: CodeLike,
     encoder: EncoderLike = "recursive",
     noise: str = "gate",
     *,
-    decoder: str | None = None,
+    decoder: Any = None,
     order: int | None = None,
-    parties: int | None = None,
+    **options: Any,
 ) -> FaultReport:
     """The exact series of the failure rate up to p^`order`; by default, as far as is affordable.
 
     >>> round(fault_report("encode", "qrm:2,4", order=1).coefficients[0], 4)
     17.6667
     """
-    spec = Experiment.of(experiment, code, encoder, noise, parties)
-    return report_for(spec, find_decoder(decoder or spec.kind.decoder), order)
+    spec = Experiment.of(experiment, code, encoder, noise, **options)
+    return report_for(spec, find_decoder(spec.kind.decoder if decoder is None else decoder), order)
 
 
 def report_for(experiment: Experiment, decoder: Named, order: int | None) -> FaultReport:

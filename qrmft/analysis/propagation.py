@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from qrmft._bits import Array, from_ints
-from qrmft._inputs import InputError
+from qrmft.codes import CodeLike
 from qrmft.encoders import Encoder
+from qrmft.encoders.build import as_encoder
 from qrmft.encoders.spread import fault_images, reduced_weights
-
-_MOST_BYTES = 1_000_000_000
 
 
 def _reach(encoder: Encoder) -> list[int]:
@@ -21,13 +20,14 @@ def _reach(encoder: Encoder) -> list[int]:
     return [(a | b) ^ 1 << q for q, (a, b) in enumerate(zip(x, z, strict=True))]
 
 
-def propagation_distance(encoder: Encoder) -> float:
+def propagation_distance(encoder: Encoder | CodeLike) -> float:
     """The paper's E_d: how many other qubits an X or a Z placed at the start reaches, on average.
 
     >>> from qrmft import build_encoder
     >>> propagation_distance(build_encoder("qrm:2,4"))
     7.0
     """
+    encoder = as_encoder(encoder)
     return sum(reached.bit_count() for reached in _reach(encoder)) / encoder.code.n
 
 
@@ -55,16 +55,15 @@ class Propagation:
     z: Spread
 
 
-def error_propagation(encoder: Encoder) -> Propagation:
+def error_propagation(encoder: Encoder | CodeLike) -> Propagation:
     """E_d and what it ignores: faults inside the circuit, cancellation, and stabilizers.
 
     >>> from qrmft import build_encoder
     >>> int(error_propagation(build_encoder("pqrm:1,3", state="zero")).x.weights.max())
     2
     """
+    encoder = as_encoder(encoder)
     n = encoder.code.n
-    if 4 * n * (n + 2 * encoder.cnot_count) > _MOST_BYTES:
-        raise InputError(f"The {encoder} has too many faults to list. propagation_distance still works on it.")
     spreads = []
     for basis in "XZ":
         places, errors = fault_images(encoder, basis)

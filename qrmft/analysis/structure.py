@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrmft._bits import Array, echelon, to_ints
-from qrmft._inputs import InputError, choose
+from qrmft._inputs import InputError, choose, listed, whole_numbers
 from qrmft.codes import Code, CodeLike
 from qrmft.codes.plotkin import decompose, deepest_cut
 from qrmft.encoders import Encoder, build_encoder
+from qrmft.encoders.build import as_encoder
 from qrmft.encoders.validity import stabilizers
+
+_MOST_M = 14
 
 
 def _avoiding(rows: list[int], mask: int, n: int) -> list[int]:
@@ -30,9 +33,11 @@ def entanglement(code: CodeLike, parts: Iterable[Iterable[int]], state: str = "z
     >>> entanglement("qrm:2,4", [range(8), range(8, 16)])
     6
     """
-    code, groups = Code.parse(code), [list(part) for part in parts]
+    code, groups = Code.parse(code), [whole_numbers(part, "parts") for part in listed(parts, "parts")]
     if len(groups) < 2 or sorted(q for group in groups for q in group) != list(range(code.n)):
         raise InputError(f"The parts must be two or more, and hold each qubit from 0 to {code.n - 1} once.")
+    if code.m > _MOST_M:
+        raise InputError(f"{code} is too long: entanglement is computed up to m = {_MOST_M}.")
     prepared = build_encoder(code, state=choose(state, ("zero", "plus"), "state"))
     local = 0
     for basis in "XZ":
@@ -68,12 +73,13 @@ class Locality:
     grid_span: tuple[int, int]
 
 
-def locality(encoder: Encoder) -> Locality:
+def locality(encoder: Encoder | CodeLike) -> Locality:
     """The CNOTs across each Plotkin cut beside the entropy across it, and the gates' lengths.
 
     >>> locality(build_encoder("qrm:2,4")).cuts[0]
     Cut(variable=1, cnots=6, entropy=3, largest_entropy=6)
     """
+    encoder = as_encoder(encoder)
     code, m = encoder.code, encoder.code.m
     layers = [layer + code.punctured for layer in encoder.layers]
     gates = np.concatenate(layers) if layers else np.zeros((0, 2), np.int64)

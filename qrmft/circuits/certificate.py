@@ -14,9 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from qrmft._bits import Array, fingerprints, pack
-from qrmft._inputs import InputError, whole_number
+from qrmft._inputs import InputError, listed, whole_number, whole_numbers
+from qrmft.codes import CodeLike
 from qrmft.codes.code import other_basis
 from qrmft.encoders import Encoder
+from qrmft.encoders.build import as_encoder
 from qrmft.encoders.spread import fault_images, reduced_weights
 from qrmft.encoders.validity import stabilizers
 
@@ -57,8 +59,8 @@ class Faults:
 
     def __init__(self, encoder: Encoder, basis: str) -> None:
         self.encoder, self.basis = encoder, basis
-        self._keys = fingerprints(pack(stabilizers(encoder, other_basis(basis)).T))
         places, errors = fault_images(encoder, basis)
+        self._keys = fingerprints(pack(stabilizers(encoder, other_basis(basis)).T))
         marks = self.marks(errors, np.arange(encoder.code.n))
         # Of equal errors, keep the latest: it is the easiest to read in a witness.
         unique, first = np.unique(marks[::-1], return_index=True)
@@ -159,18 +161,19 @@ def checkable_order(kinds: tuple[Faults, Faults]) -> int:
     return MAX_ORDER if most * most // 2 <= MOST_PAIRS else 2
 
 
-def certify(encoder: Encoder, relabellings: Sequence[Sequence[int] | Array], order: int) -> Certificate:
+def certify(encoder: Encoder | CodeLike, relabellings: Sequence[Sequence[int] | Array], order: int) -> Certificate:
     """Check the protocol on 1, 2 or 4 blocks up to `order` faults; qubit j of block i is `relabellings[i][j]`.
 
     >>> from qrmft import build_encoder
     >>> certify(build_encoder("pqrm:2,5", state="zero"), [range(31)] * 4, order=3).order
     1
     """
+    encoder = as_encoder(encoder, "zero")
     kinds, n = error_kinds(encoder), encoder.code.n
     order = whole_number(order, "The order", least=0)
     if order > checkable_order(kinds):
         raise InputError(f"The order is {order}; for the {encoder} at most {checkable_order(kinds)} can be checked.")
-    labels = [np.asarray(relabelling) for relabelling in relabellings]
+    labels = [np.array(whole_numbers(label, "relabellings"), int) for label in listed(relabellings, "relabellings")]
     if len(labels) not in (1, 2, 4) or any(not _keeps_state(encoder, label) for label in labels):
         raise InputError(f"Give 1, 2 or 4 relabellings, each a permutation of 0..{n - 1} that keeps the state.")
     return certify_kinds(kinds, labels, order)

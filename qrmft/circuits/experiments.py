@@ -8,11 +8,12 @@ from typing import Any
 
 import stim
 
-from qrmft._inputs import InputError, choose, real_number
+from qrmft._inputs import InputError, choose, keywords, real_number
 from qrmft.circuits import blocks, gadgets
 from qrmft.circuits.builder import Builder
-from qrmft.circuits.ghz import ghz, party_count
+from qrmft.circuits.ghz import ghz
 from qrmft.circuits.noise import KEYS, Labels, Noise, add_noise
+from qrmft.circuits.options import OPTIONS
 from qrmft.circuits.verification import standard_verification
 from qrmft.codes import Code, CodeLike
 from qrmft.encoders.build import EncoderChoice, EncoderLike, build_ancilla, build_encoder, find_encoder
@@ -24,7 +25,7 @@ class Kind:
 
     `verifies` names the verified states it uses. With `retries`, a rejected one is prepared again
     instead of discarding the shot. A `bare` experiment runs the encoder for `state` unverified, so it is
-    not fault tolerant and has no threshold.
+    not fault tolerant and has no threshold. `options` names its keys in `OPTIONS`, which `write` takes as keywords.
     """
 
     write: Callable[..., None]
@@ -34,6 +35,7 @@ class Kind:
     state: str | None = None
     verifies: tuple[str, ...] = ()
     retries: bool = False
+    options: tuple[str, ...] = ()
 
 
 EXPERIMENTS = {
@@ -47,7 +49,7 @@ EXPERIMENTS = {
     "verified-plus": Kind(partial(gadgets.verified, state="plus"), verifies=("plus",)),
     "steane-ec": Kind(gadgets.steane_ec, verifies=("zero", "plus"), retries=True),
     "cnot-exrec": Kind(gadgets.cnot_exrec, verifies=("zero", "plus"), retries=True),
-    "ghz": Kind(ghz, bare=True, state="zero"),
+    "ghz": Kind(ghz, bare=True, state="zero", options=("parties",)),
 }
 MAX_M = 10
 
@@ -60,23 +62,20 @@ class Experiment:
     code: Code
     encoder: EncoderChoice
     noise: Noise
-    parties: int | None
+    options: tuple[tuple[str, Any], ...]
 
     @classmethod
     def of(
-        cls,
-        name: str,
-        code: CodeLike,
-        encoder: EncoderLike = "recursive",
-        noise: str = "gate",
-        parties: int | None = None,
+        cls, name: str, code: CodeLike, encoder: EncoderLike = "recursive", noise: str = "gate", **options: Any
     ) -> "Experiment":
         name, code = choose(name, EXPERIMENTS, "experiment"), Code.parse(code)
         choice, model, kind = find_encoder(encoder), Noise.parse(noise), EXPERIMENTS[name]
         if code.m > MAX_M:
             raise InputError(f"{code} is too long to simulate: experiments go up to m = {MAX_M}.")
-        if name != "ghz" and parties is not None:
-            raise InputError(f"parties is {parties}, but only the ghz experiment has parties. Leave it out.")
+        for key, value in options.items():
+            if value is not None and key not in kind.options:
+                takers = " or ".join(other for other, its in EXPERIMENTS.items() if key in its.options)
+                raise InputError(f"{key} is given for {name}, but only the {takers} experiment takes it. Leave it out.")
         if code.k == 0 and name != "ghz":
             raise InputError(f"{code} has no logical qubit, so {name} has nothing to measure. Try p{code.name}.")
         if kind.capacity:
@@ -86,7 +85,9 @@ class Experiment:
                 build_ancilla(code, choice, state)
             if kind.bare:
                 build_encoder(code, choice, kind.state)
-        return cls(name, code, choice, model, party_count(code, parties) if name == "ghz" else None)
+        return cls(
+            name, code, choice, model, tuple((key, OPTIONS[key].read(code, options.get(key))) for key in kind.options)
+        )
 
     @property
     def kind(self) -> Kind:
@@ -100,7 +101,7 @@ class Experiment:
         return rate
 
     def circuit(self, p: float, labels: Labels = None) -> stim.Circuit:
-        noiseless = _noiseless(self.name, self.code, self.encoder, self.parties)
+        noiseless = _noiseless(self.name, self.code, self.encoder, self.options)
         return add_noise(noiseless, self.noise, self.check(p), labels)
 
     def capacity_distance(self) -> int:
@@ -115,6 +116,12 @@ class Experiment:
         found = (standard_verification(self.code, self.encoder, state) for state in self.kind.verifies)
         return min(verification.certificate.order for verification in found)
 
+    def _stated(self) -> dict[str, int | str]:
+        stated = {key: value for key, value in self.options if value != OPTIONS[key].unstated}
+        return {
+            key: value if isinstance(value, int) else getattr(value, "name", value) for key, value in stated.items()
+        }
+
     def metadata(self) -> dict[str, Any]:
         code = self.code
         return {
@@ -128,13 +135,14 @@ class Experiment:
             "d": code.distance,
             "encoder": str(self.encoder),
             "noise": "capacity" if self.kind.capacity else str(self.noise),
-            **({"parties": self.parties} if self.parties else {}),
+            **self._stated(),
             **({"order": self.certified_order()} if self.kind.verifies else {}),
         }
 
     def __str__(self) -> str:
         setting = "" if self.kind.capacity else f", {self.encoder}, {self.noise} noise"
-        return f"{self.name} on {self.code}{setting}" + (f", {self.parties} parties" if self.parties else "")
+        options = "".join(f", {OPTIONS[key].phrase.format(value)}" for key, value in self._stated().items())
+        return f"{self.name} on {self.code}{setting}{options}"
 
 
 def _number(value: object) -> str:
@@ -149,20 +157,20 @@ def noise_of(metadata: dict[str, Any]) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _noiseless(name: str, code: Code, encoder: EncoderChoice, parties: int | None) -> stim.Circuit:
+def _noiseless(name: str, code: Code, encoder: EncoderChoice, options: tuple[tuple[str, Any], ...]) -> stim.Circuit:
     builder = Builder()
-    EXPERIMENTS[name].write(builder, code, encoder, **({"parties": parties} if parties else {}))
+    EXPERIMENTS[name].write(builder, code, encoder, **dict(options))
     return builder.circuit()
 
 
+@keywords(OPTIONS)
 def build_experiment(
     experiment: str,
     code: CodeLike,
     encoder: EncoderLike = "recursive",
     noise: str = "gate",
     p: float = 1e-3,
-    *,
-    parties: int | None = None,
+    **options: Any,
 ) -> stim.Circuit:
     """A noisy circuit whose detectors and observables carry all that this package's decoders need.
 
@@ -172,4 +180,4 @@ def build_experiment(
     >>> circuit.num_detectors, circuit.num_observables
     (10, 12)
     """
-    return Experiment.of(experiment, code, encoder, noise, parties).circuit(p)
+    return Experiment.of(experiment, code, encoder, noise, **options).circuit(p)

@@ -18,7 +18,7 @@ from qrmft.encoders.build import EncoderChoice
 from qrmft.encoders.extraction import Extraction, extract_entanglement
 
 
-def party_count(code: Code, parties: int | None) -> int:
+def party_count(code: Code, parties: object) -> int:
     """The parties asked for, checked; by default four, or two if the code allows no more."""
     most = 1 << deepest_cut(code)
     if most < 2 or code.rx < code.punctured:

@@ -19,10 +19,10 @@ from qrmft.circuits.certificate import (
     error_kinds,
     violations,
 )
-from qrmft.codes import Code
+from qrmft.codes import Code, CodeLike
 from qrmft.codes.monomials import random_automorphism
 from qrmft.encoders import Encoder
-from qrmft.encoders.build import EncoderChoice, build_ancilla
+from qrmft.encoders.build import EncoderChoice, as_encoder, build_ancilla
 
 FOUND = Path(__file__).with_name("found.json")
 
@@ -49,7 +49,9 @@ def correctable(code: Code) -> int:
     return (code.distance - 1) // 2
 
 
-def find_verification(encoder: Encoder, *, order: int | None = None, tries: int = 200, seed: int = 0) -> Verification:
+def find_verification(
+    encoder: Encoder | CodeLike, *, order: int | None = None, tries: int = 200, seed: int = 0
+) -> Verification:
     """The fewest blocks, and relabellings, that reach `order`: by default the code's t, up to 3.
 
     Where the search falls short, the certificate gives the order reached and the faults that break it.
@@ -59,6 +61,8 @@ def find_verification(encoder: Encoder, *, order: int | None = None, tries: int 
     >>> len(found.relabellings), found.certificate.order
     (2, 1)
     """
+    encoder = as_encoder(encoder, "zero")
+    tries, seed = whole_number(tries, "tries", most=100_000), whole_number(seed, "seed", least=0)
     code, kinds = encoder.code, error_kinds(encoder)
     most = min(correctable(code), checkable_order(kinds))
     order = min(3, most) if order is None else whole_number(order, "The order", least=0)
@@ -70,7 +74,7 @@ def find_verification(encoder: Encoder, *, order: int | None = None, tries: int 
     rng = np.random.default_rng(seed)
     best = None
     for _ in range(3):
-        labels = _search(kinds, order, whole_number(tries, "tries"), rng)
+        labels = _search(kinds, order, tries, rng)
         found = Verification(encoder, labels, certify_kinds(kinds, labels, order))
         if best is None or found.certificate.order > best.certificate.order:
             best = found

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from qrmft._inputs import InputError
 from qrmft._version import __version__
+from qrmft.sweep.keys import ENCODER_NAMES, KEYS, keys_of
 
 COMMANDS = {
     "sweep": ("runs", "sample failure rates over a grid"),
@@ -21,17 +22,6 @@ COMMANDS = {
     "encoder": ("codes", "write an encoder's circuit"),
     "tables": ("codes", "the paper's two tables, computed"),
 }
-_ENCODERS = "recursive, row-reduced, naive, optimized or your own FILE.stim"
-_GRID = {
-    "code": "such as qrm:2,4 or pqrm:3,7 (default: qrm:2,4 qrm:3,6)",
-    "encoder": f"{_ENCODERS} (default: the first two)",
-    "experiment": "encode (default), zero, plus, capacity, capacity-x, capacity-z, verified-zero, verified-plus, "
-    "steane-ec, cnot-exrec or ghz",
-    "noise": "gate (default), uniform or si1000, with any multiples of p, as in gate,idle=0.1,h=0",
-    "p": "rates, or a log-spaced range low:high:count (default: 1e-4:1e-2:7)",
-    "decoder": "fault-search, rm-list, exact-ml, pymatching or an installed one (default: by experiment)",
-    "parties": "for ghz: a power of two (default: 4)",
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,21 +29,14 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See {self.prog} --help.")
 
 
-def _grid(parser: argparse.ArgumentParser) -> None:
+def _add_keys(parser: argparse.ArgumentParser, names: Sequence[str]) -> None:
     parser.add_argument("plan", nargs="?", metavar="PLAN.toml", help="a plan, whose keys are these flags")
-    for name, text in _GRID.items():
-        parser.add_argument(f"--{name}", nargs="+", action="extend", help=text)
-    parser.add_argument(
-        "--custom-decoders", nargs="+", metavar="MODULE:FUNCTION", help="functions that return decoders by name"
-    )
-
-
-def _run(parser: argparse.ArgumentParser, out: str) -> None:
-    parser.add_argument("--workers", metavar="N", help="processes (default: the CPUs this job may use)")
-    parser.add_argument("--out", metavar=out, help="save here as it goes; the same command resumes")
-    parser.add_argument("--plot", metavar="FILE.png", help="draw the results")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    parser.add_argument("--seed", metavar="N", help="draw repeatable shots")
+    for name in names:
+        key = KEYS[name]
+        form: dict[str, Any] = {"action": "store_true", "default": None} if key.switch else {"metavar": key.metavar}
+        if key.several or key.scope == "axis":
+            form |= {"nargs": "+", "action": "extend"}
+        parser.add_argument(f"--{name.replace('_', '-')}", help=key.help, **form)
 
 
 def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
@@ -69,22 +52,18 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
         for command in commands.split():
             parsers[command].add_argument(*names, **options)
 
-    for name in ("sweep", "circuits", "curve", "faults"):
-        _grid(parsers[name])
-    _run(parsers["sweep"], "FILE.csv")
-    _run(parsers["curve"], "FILE.json")
-    add("sweep", "--circuit", nargs="+", action="extend", metavar="FILE.stim", help="your circuits, in place of a grid")
-    add("sweep", "--max-shots", metavar="N", help="a point's shots; alone, exactly this many (default: 1e6)")
-    add("sweep", "--max-errors", metavar="N", help="stop a point at this many failures (default: 1000)")
-    add("sweep", "--per-qubit", action="store_true", default=None, help="also count each logical qubit's failures")
+    _add_keys(parsers["sweep"], list(KEYS))
+    _add_keys(parsers["curve"], keys_of("axis", "run"))
+    for name in ("circuits", "faults"):
+        _add_keys(parsers[name], [*keys_of("axis"), "custom_decoders"])
     add("circuits", "--out", required=True, metavar="DIR")
     add("curve", "--precision", default=0.15, help="stop when 95%% intervals are this close (default: 0.15)")
     add("curve", "--max-seconds", default=60, help="the sampling budget of each curve (default: 60)")
     add("curve", "--method", default="auto", help="auto (default: exact where small), exact or sampled")
     add("faults", "--order", help="the highest power of p (default: as far as is affordable)")
     add("info encoder spread", "code", metavar="CODE", help="such as qrm:2,4")
-    add("encoder", "--encoder", default="recursive", help=f"{_ENCODERS} (default: recursive)")
-    add("spread", "--encoder", nargs="+", default=["recursive", "row-reduced"], help=_GRID["encoder"])
+    add("encoder", "--encoder", default="recursive", help=f"{ENCODER_NAMES} (default: recursive)")
+    add("spread", "--encoder", nargs="+", default=["recursive", "row-reduced"], help=KEYS["encoder"].help)
     add("encoder spread", "--state", help="zero, plus or even (default: take a message)")
     add("encoder", "--format", default="stim", help="stim (default), qasm, text, svg or crumble")
     add("encoder", "--inverse", action="store_true", help="the circuit that undoes it")

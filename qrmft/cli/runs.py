@@ -12,14 +12,15 @@ import sinter
 from qrmft._inputs import InputError
 from qrmft.circuits.experiments import Experiment
 from qrmft.cli.output import note, print_json, print_table
+from qrmft.sweep.keys import KEYS
 from qrmft.sweep.labels import caveats, describe, phrase
-from qrmft.sweep.plan import GRID_KEYS, RUN_KEYS, Plan, make_plan
+from qrmft.sweep.plan import Plan, make_plan
 from qrmft.sweep.points import CIRCUIT_HEADER
 from qrmft.sweep.run import run_plan
 
 
 def plan_of(arguments: Namespace, **defaults: Any) -> Plan:
-    flags = {key: value for key, value in vars(arguments).items() if key in (*GRID_KEYS, *RUN_KEYS)}
+    flags = {key: value for key, value in vars(arguments).items() if key in KEYS}
     if arguments.custom_decoders:
         sys.path.append(str(Path.cwd()))  # as under `python -m`, so a module in this folder is found
     plan = make_plan(arguments.plan, defaults, **flags)

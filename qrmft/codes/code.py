@@ -1,14 +1,17 @@
 """One value for every family of quantum Reed-Muller codes."""
 
-import re
+import contextlib
+import itertools
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from qrmft._bits import Array
-from qrmft._inputs import InputError, choose, whole_number
+from qrmft._inputs import InputError, QrmftWarning, choose, whole_number
 from qrmft.codes.monomials import count_monomials, evaluate, monomials
+from qrmft.codes.names import read_name
 
 FAMILIES = ("qrm", "pqrm", "zqrm", "pzqrm", "rm", "prm")
 MAX_M = 16
@@ -54,24 +57,27 @@ class Code:
         if s is not None and not r <= s <= top:
             return f"the message order must be from r = {r} to {top}."
         if family in ("qrm", "pqrm") and 2 * r + 1 < m:
-            return f"its checks commute only for r >= {m // 2}. For checks of order {r}, use {family}:{m - r - 1},{m}."
+            uneven = f", or for X checks of order {r} alone, {Code('pzqrm', r, m)}" if self.punctured else ""
+            return (
+                f"its checks commute only for r >= {m // 2}. "
+                f"For checks of order {r}, use {family}:{m - r - 1},{m}{uneven}."
+            )
         return None
 
     @classmethod
     def parse(cls, name: "CodeLike") -> "Code":
-        """The code called `name`, such as `qrm:2,4`. A `Code` is returned as it is."""
+        """The code called `qrm:2,4`, `QRM(2,4)`, `[[16,6,4]]` or `tesseract`. A `Code` is returned as it is.
+
+        >>> Code.parse("steane"), Code.parse("[[64,20,8]]")
+        (<Code pqrm:1,3 [[7,1,3]]>, <Code qrm:3,6 [[64,20,8]]>)
+        """
         if isinstance(name, Code):
             return name
-        match = re.fullmatch(
-            r"([A-Za-z]+):(\d{1,9}),(\d{1,9})(?:,(\d{1,9}))?", re.sub(r"\s*([:,])\s*", r"\1", str(name).strip())
-        )
-        if match is None:
-            raise InputError(
-                f"{name!r} is not a code name. Write family:r,m, such as qrm:2,4, "
-                f"with a family from: {', '.join(FAMILIES)}."
-            )
-        family, r, m, s = match.groups()
-        return cls(family, int(r), int(m), None if s is None else int(s))
+        parameters, sizes = read_name(name)
+        code = cls(*parameters) if parameters else _of_sizes(sizes)
+        if (code.n, code.k, code.distance)[: len(sizes)] != sizes:
+            raise InputError(f"The code name {name!r} disagrees with itself: it is {code}. Give one of the two parts.")
+        return code
 
     @property
     def name(self) -> str:
@@ -150,6 +156,30 @@ class Code:
 
 
 CodeLike = Code | str
+
+
+def _of_sizes(sizes: tuple[int, ...]) -> Code:
+    """Of a code and its mirror image, the one with fewer X checks is taken: only that can have a transversal T."""
+    stated, m = f"[[{','.join(map(str, sizes))}]]", max(1, (sizes[0] - 1).bit_length())
+    alike: dict[tuple[int, ...], Code] = {}
+    for family, r, s in itertools.product(FAMILIES, range(min(m, MAX_M) + 1), [None, *range(min(m, MAX_M) + 1)]):
+        with contextlib.suppress(InputError):
+            code = Code(family, r, m, s)
+            alike.setdefault((code.n, *(max(order, code.punctured - 1) for order in (code.rx, code.rz))), code)
+    near = sorted((code for code in alike.values() if code.n == sizes[0]), key=lambda code: code.rx > code.rz)
+    fits = [code for code in near if (code.n, code.k, code.distance)[: len(sizes)] == sizes]
+    if not fits:
+        near.sort(key=lambda code: (abs(code.k - sizes[1]), code.rx > code.rz))
+        hint = (
+            f"The nearest are {', '.join(map(str, near[:3]))}" if near else f"n is 2^m or 2^m - 1, with m up to {MAX_M}"
+        )
+        raise InputError(f"No quantum Reed-Muller code is {stated}. {hint}.")
+    if len({code.distance for code in fits}) > 1 or len(fits) > 2:
+        raise InputError(f"Several codes are {stated}: {', '.join(map(str, fits))}. Name one of them.")
+    if len(fits) == 2:
+        message = f"{stated} is taken as {fits[0].name}. {fits[1].name}, with X and Z exchanged, fits too."
+        warnings.warn(message, QrmftWarning, stacklevel=3)
+    return fits[0]
 
 
 def check_monomials(code: Code, basis: str) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrmft._bits import Array
-from qrmft._inputs import InputError
+from qrmft._inputs import InputError, whole_numbers
 from qrmft.codes.code import Code, CodeLike, check_monomials
 
 
@@ -27,7 +27,7 @@ def deepest_cut(code: Code) -> int:
     return min(code.rz + 1 - code.punctured, code.m - 1)
 
 
-def decompose(code: CodeLike, cut: Sequence[int] = (1,)) -> Decomposition:
+def decompose(code: CodeLike, cut: int | Sequence[int] = (1,)) -> Decomposition:
     """Split a code along the variables x_i for i in `cut`, into 2^len(cut) blocks.
 
     Block b holds the points at which those variables spell b in binary.
@@ -36,7 +36,7 @@ def decompose(code: CodeLike, cut: Sequence[int] = (1,)) -> Decomposition:
     >>> parts.codes[2], parts.qubits[2]
     (<Code qrm:2,2 [[4,4,1]]>, (8, 9, 10, 11))
     """
-    code = Code.parse(code)
+    code, cut = Code.parse(code), whole_numbers(cut, "cut")
     levels = len(cut)
     if len(set(cut)) != levels or not set(cut) <= set(range(1, code.m + 1)):
         raise InputError(f"The cut {list(cut)} must name different variables from 1 to {code.m}.")

@@ -11,16 +11,18 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv, gammaln, pdtrc
+from scipy.special import gammaln, pdtrc
 
 from qrmft._bits import Array
 from qrmft.circuits.noise import event_rate
 from qrmft.sampling.estimate import Estimate, proportion
+from qrmft.sampling.quantiles import jeffreys
 from qrmft.sampling.strata import MIX_BITS, NoiseKind, Stratum
 
 _MOST_MEAN = 40
 _MOST_MEAN_WITH_RETRIES = 3
 _MOST_SKEW = 0.2
+FAINTEST = 1e-9  # Below this rate, rounding in Stim's model of a depolarizing channel reaches the sixth digit.
 
 
 @dataclass
@@ -90,10 +92,19 @@ class Evidence:
             return None
         if np.abs(self._log_skews(p)).max() * math.sqrt(mean + 10) > _MOST_SKEW:
             return None
-        # Below a fiftieth of a fault a shot, a decoder's choices no longer move with p.
+        multiples = [kind.multiple for kind in self.kinds]
+        return max(p, min(self._shared_band(0), FAINTEST / min(multiples))) if self.tuned else self._shared_band(0)
+
+    def _shared_band(self, p: float) -> float:
+        """The half-decade nearest p, or that at which a shot has a fiftieth of a fault if p is lower."""
         slope = sum(kind.size * kind.multiple for kind in self.kinds)
         floor = math.floor(2 * math.log10(0.02 / max(1, slope, *(kind.multiple for kind in self.kinds))))
-        return float(f"{10 ** (max(floor, round(2 * math.log10(p)) if self.tuned else floor) / 2):.3g}")
+        return float(f"{10 ** (max(floor, round(2 * math.log10(p)) if p else floor) / 2):.3g}")
+
+    def sampled_at(self, p: float) -> float | None:
+        """The band that holds a point's counts. Version 0.1 kept those of every decoder at a half-decade."""
+        key = self.band_of(p)
+        return self._shared_band(p) if key and key not in self.bands and self._shared_band(p) in self.bands else key
 
     def terms(self, p: float, band: Band) -> Terms:
         mean, skews = float(self._means(p).sum()), self._log_skews(p)
@@ -121,7 +132,7 @@ class Evidence:
             rate, kept = self.exact[p]
             shown = self.postselects and not self.retries
             return Reading(Estimate(rate, rate, rate, "exact"), Estimate(kept, kept, kept, "exact") if shown else None)
-        if (key := self.band_of(p)) is None:
+        if (key := self.sampled_at(p)) is None:
             counts = self.plain.get(p, Stratum())
             kept = counts.failed.total() + counts.passed.total()
             accepted = proportion(kept, counts.shots) if self.postselects and not self.retries else None
@@ -153,7 +164,7 @@ class Evidence:
         for p in ps:
             if p in self.exact:
                 columns.append(np.full(count, self.exact[p][0]))
-            elif (key := self.band_of(p)) is None:
+            elif (key := self.sampled_at(p)) is None:
                 counts = self.plain.get(p, Stratum())
                 columns.append(
                     resample_rate(counts.failed.total(), counts.failed.total() + counts.passed.total(), count, rng)
@@ -217,11 +228,7 @@ def _total(terms: Terms, weights: Array, hits: Array, scale: Array) -> tuple[flo
     """A weighted sum of proportions: its value, limits, each term's upper width, and the unsampled weight."""
     sampled, shots = terms.shots > 0, np.maximum(terms.shots, 1)
     share = hits / shots
-    low, high = (betaincinv(hits + 0.5, shots - hits + 0.5, level) for level in (0.025, 0.975))
-    low, high = (
-        np.where(hits > 0, low, 0),
-        np.where(hits == shots, 1, np.where(hits > 0, high, 1 - 0.025 ** (1 / shots))),
-    )
+    low, high = jeffreys(hits, shots)
     above, below = (weights * scale * sampled * width for width in (high - share, share - low))
     value, unsampled = float(weights @ (scale * share)), float(weights @ ~sampled) + terms.tail
     limits = max(0.0, value - math.hypot(*below)), value + math.hypot(*above) + unsampled

@@ -13,9 +13,10 @@ from qrmft.sampling.judge import Judge, postselected
 
 def exact_rate(experiment: Experiment, decoder: Any, p: float) -> tuple[float, float]:
     """The share of kept shots that fail, and the share of shots kept, by decoding every syndrome."""
-    dem = experiment.circuit(p).detector_error_model()
+    circuit = experiment.circuit(p)
+    dem = circuit.detector_error_model()
     model = read_model(dem)
-    judge, found = Judge(decoder, dem, model), outcomes(model)
+    judge, found = Judge(decoder, circuit, dem, model), outcomes(model)
     rows = span(found.seen) ^ model.baseline
     kept = np.flatnonzero(~any_set(rows[:, : model.split] & pack(postselected(decoder, model)[None])))
     wrong, dropped = judge.mistakes(rows[kept])

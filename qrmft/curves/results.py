@@ -29,7 +29,7 @@ class CurvePoint:
         return Estimate(self.rate, self.low, self.high, self.kind)
 
     def within(self, precision: float) -> bool:
-        return self.high - self.rate <= precision * self.rate >= self.rate - self.low
+        return self.estimate.within(precision)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +69,13 @@ class FailureCurve:
     def caveats(self) -> list[str]:
         """What a reader must know before trusting it."""
         guessed = [point.p for point in self.points if point.fallbacks > FALLBACK_SHARE * point.high]
-        return order_caveat(self.title, self.metadata) + fallback_caveat(self.title, guessed)
+        known = self._evidence
+        moved = [f"{pt.p:g}" for pt in self if pt.kind != "exact" and known.sampled_at(pt.p) != known.band_of(pt.p)]
+        stale = (
+            f"{self.title}: at p = {', '.join(moved)} the decoder was compiled for another p, which can move the rate "
+            "by a few percent beyond its interval. Run the curve again to sample each p with its own decoder."
+        )
+        return order_caveat(self.title, self.metadata) + fallback_caveat(self.title, guessed) + [stale] * bool(moved)
 
     def __repr__(self) -> str:
         return "\n".join([self.title, *(f"  p = {point.p:<10g} {point.estimate}" for point in self.points)])

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from qrmft._inputs import InputError, PathLike, QrmftWarning, choose, read_text, real_number
+from qrmft._inputs import InputError, PathLike, QrmftWarning, choose, decode_text, keywords, real_number
 from qrmft.circuits.experiments import Experiment
+from qrmft.circuits.options import OPTIONS
 from qrmft.codes import CodeLike
-from qrmft.curves.evidence import Band, Evidence, Reading
+from qrmft.curves.evidence import FAINTEST, Band, Evidence, Reading
 from qrmft.curves.exact import exact_rate
 from qrmft.curves.results import FailureCurve, format_curves, parse_curves
 from qrmft.decoders import RMList
@@ -39,7 +40,6 @@ METHODS = ("auto", "exact", "sampled")
 _FIRST_SHOTS = 64
 _JOB_SECONDS = 0.4
 _SAVE_SECONDS = 3
-_FAINTEST = 1e-9  # Below this rate, rounding in Stim's model of a depolarizing channel reaches the sixth digit.
 _ENUMERATED_SETS = 1_000_000
 _Target = tuple[float, int | None]
 """A band's p and a number of faults; or a point's p and None, for plain sampling."""
@@ -63,6 +63,7 @@ class Goal:
         return goal
 
 
+@keywords(OPTIONS)
 def failure_curve(
     experiment: str,
     code: CodeLike,
@@ -70,8 +71,7 @@ def failure_curve(
     noise: str = "gate",
     p: Rates = "1e-5:1e-2:7",
     *,
-    decoder: str | None = None,
-    parties: int | None = None,
+    decoder: Any = None,
     precision: float = 0.15,
     max_seconds: float = 60,
     method: str = "auto",
@@ -81,6 +81,7 @@ def failure_curve(
     seed: int | None = None,
     custom_decoders: Mapping[str, Any] | None = None,
     progress: bool = False,
+    **options: Any,
 ) -> FailureCurve:
     """The failure rate at every p from one run: exact for a small model, else sampled by fault count.
 
@@ -94,7 +95,8 @@ def failure_curve(
     """
     grid = {"experiment": [experiment], "code": [code], "encoder": [encoder], "noise": [noise], "p": p}
     run = {"workers": workers, "out": out, "scheduler": scheduler, "seed": seed, "custom_decoders": custom_decoders}
-    plan = make_plan(None, decoder=decoder and [decoder], parties=[parties], **grid, **run)
+    single = {"decoder": decoder, **options}
+    plan = make_plan(None, **{key: [value] for key, value in single.items() if value is not None}, **grid, **run)
     goal = Goal.of(precision, max_seconds, method)
     (curve,) = run_curves(plan, goal, progress=progress)
     for caveat in curve_caveats(curve, goal):
@@ -136,7 +138,7 @@ def _open(path: Path | None, stack: contextlib.ExitStack) -> tuple[dict[str, Evi
     if path is None:
         return {}, lambda: None
     file = stack.enter_context(contextlib.closing(LockedFile(path)))
-    saved = parse_curves(read_text(path), str(path))
+    saved = parse_curves(decode_text(file.read()), str(path))
 
     def save() -> None:
         file.replace(format_curves(saved))
@@ -173,9 +175,7 @@ class _Run:
     def gather(self, ps: list[float], tick: Callable[[float], None]) -> None:
         evidence = self.evidence
         faint = [
-            p
-            for p in ps
-            if any(0 < kind.multiple * p < _FAINTEST for kind in evidence.kinds if "DEPOL" in kind.channel)
+            p for p in ps if any(0 < kind.multiple * p < FAINTEST for kind in evidence.kinds if "DEPOL" in kind.channel)
         ]
         if faint and self._goal.method == "exact":
             raise InputError(f"At p = {faint[0]:g} Stim's error model loses its precision. Use the method auto.")
@@ -234,9 +234,8 @@ class _Run:
 
     def _is_settled(self, reading: Reading) -> bool:
         rate, precision = reading.rate, self._goal.precision
-        widest = max(rate.high - rate.value, rate.value - rate.low)
         # Unsampled strata count as zero in the estimate, so they must be negligible, not merely covered.
-        return widest <= precision * rate.value and reading.unsampled <= 0.05 * precision * rate.value
+        return rate.within(precision) and reading.unsampled <= 0.05 * precision * rate.value
 
     def _choose(self, p: float, reading: Reading) -> _Target:
         if (key := self.evidence.band_of(p)) is None:

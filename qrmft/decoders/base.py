@@ -45,8 +45,7 @@ class Decoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> Compiled:
         model = read_model(dem)
-        ours = any(tag.startswith("RM") for tag, _ in model.detector_labels.values())
-        if self.reads_errors and ours and "^" in str(dem):
+        if self.reads_errors and model.ours and "^" in str(dem):
             warnings.warn(
                 "This error model was decomposed, as plain sinter does when it can. For encoders that can put the "
                 "wrong observables on some errors, and raise failure rates by a few percent. qrmft sweep avoids it.",

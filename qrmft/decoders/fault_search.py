@@ -16,7 +16,18 @@ from qrmft.decoders.rm_list import Round, read_rounds
 _MEMO_BYTES = 50_000_000
 _WORD_OPERATIONS = 40_000_000  # per syndrome at the default beam; large models get a narrower one
 _DEFAULT_BEAM = 32
+_MOST_BEAM = 65_536
+_MOST_DETECTORS = 10_000
 _GUIDE_WEIGHT = 2.5  # the cost, in log odds, that one term in the average basis stands for
+
+
+def check_searchable(num_detectors: int) -> None:
+    """The search's tables grow as the square of the number of detectors."""
+    if num_detectors > _MOST_DETECTORS:
+        raise InputError(
+            f"This model has {num_detectors:,} detectors, and fault-search takes {_MOST_DETECTORS:,}. "
+            "Take a smaller circuit or another decoder."
+        )
 
 
 class Search(Compiled):
@@ -25,6 +36,7 @@ class Search(Compiled):
         from qrmft.decoders.search_tables import build_tables
 
         super().__init__(model)
+        check_searchable(model.num_detectors)
         self._baseline = model.baseline[: model.split], model.baseline[model.split :]
         self._faults, self._guides = build_tables(model)
         costs = self._faults.costs if len(self._faults.costs) else np.ones(1)
@@ -125,7 +137,7 @@ class FaultSearch(Decoder):
     revision = 1
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "beam", whole_number(self.beam, "beam"))
+        object.__setattr__(self, "beam", whole_number(self.beam, "beam", most=_MOST_BEAM))
 
     def compile(self, model: ErrorModel) -> Compiled:
         return Table(model) if fits_exactly(model) else Search(model, self.beam)

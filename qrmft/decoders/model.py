@@ -7,6 +7,8 @@ import numpy as np
 import stim
 
 from qrmft._bits import Array, any_set, fingerprints, unpack
+from qrmft._inputs import InputError
+from qrmft._machine import memory_bytes
 
 _DECLARATION = re.compile(r"^(detector|logical_observable)(?:\[([^\]]*)\])?(?:\(([^)]*)\))? (.*)$", re.MULTILINE)
 _NESTING = re.compile(r"^(?:repeat|shift_detectors)", re.MULTILINE)
@@ -45,6 +47,11 @@ class ErrorModel:
     def graphlike(self) -> bool:
         return bool((np.bitwise_count(self.effects[:, : self.split]).sum(axis=1) <= 2).all())
 
+    @property
+    def ours(self) -> bool:
+        """Whether it comes from one of this package's circuits."""
+        return any(tag.startswith("RM") for tag, _ in self.detector_labels.values())
+
     def flags(self) -> Array:
         """Which detectors have a fourth coordinate that is not zero."""
         flags = np.zeros(self.num_detectors, np.uint8)
@@ -61,6 +68,12 @@ def read_model(dem: stim.DetectorErrorModel, *, keep_tags: bool = False) -> Erro
     from qrmft.decoders.parsing import parse_targets
 
     split, rest = (max(1, -(-count // 64)) for count in (dem.num_detectors, dem.num_observables))
+    # Reading holds the bits about four times over, and Stim's own entry for each error besides.
+    if (needed := dem.num_errors * (32 * (split + rest) + 400)) > memory_bytes() * 3 // 4:
+        raise InputError(
+            f"The error model has {dem.num_errors:,} errors on {dem.num_detectors:,} detectors and needs about "
+            f"{needed / 1e9:,.1f} GB; a worker may use {memory_bytes() / 1e9:.1f} GB. Take a smaller circuit."
+        )
     effects = np.zeros((dem.num_errors, split + rest), np.uint64)
     labels, observable_tags = {}, {}
     heads: list[tuple[str, float]] = []

@@ -10,6 +10,7 @@ from qrmft._inputs import InputError, whole_number
 from qrmft.decoders.base import Compiled, Decoder
 from qrmft.decoders.model import ErrorModel
 
+_MOST_PERMUTATIONS = 16_384
 _ROUND = re.compile(r"RM(\*?)\((\d+),(\d+)\)")
 _OBSERVABLE = re.compile(r"[XZ]( \d+:[0-9a-f]+)*")
 
@@ -55,6 +56,8 @@ def read_rounds(model: ErrorModel, permutations: int | None = None) -> list[Roun
             if (owner := rounds.get(int(number))) is None:
                 raise InputError(f"Observable {index} names round {number}, which has no detectors. Export it again.")
             points = owner.flips[int(owner.punctured) :]
+            if int(support, 16) >> len(points):
+                raise InputError(f"Observable {index} names qubits outside round {number}'s block. Export it again.")
             points[:, index] = from_ints([int(support, 16)], len(points))[0]
     return list(rounds.values())
 
@@ -86,7 +89,9 @@ class RMList(Decoder):
 
     def __post_init__(self) -> None:
         if self.permutations is not None:
-            object.__setattr__(self, "permutations", whole_number(self.permutations, "permutations"))
+            object.__setattr__(
+                self, "permutations", whole_number(self.permutations, "permutations", most=_MOST_PERMUTATIONS)
+            )
 
     def compile(self, model: ErrorModel) -> Compiled:
         return Rounds(model, self.permutations)

@@ -12,7 +12,7 @@ from qrmft._inputs import InputError, PathLike, choose
 from qrmft.codes import Code, CodeLike
 from qrmft.encoders.draft import Draft, Shape, check_state
 from qrmft.encoders.encoder import Encoder
-from qrmft.encoders.files import EncoderFile
+from qrmft.encoders.files import EncoderFile, flat_text
 from qrmft.encoders.optimized import optimized
 from qrmft.encoders.recursive import Partition, prune, recursive
 from qrmft.encoders.rows import fan_out
@@ -30,7 +30,7 @@ EncoderLike: TypeAlias = PathLike | EncoderFile | Encoder | stim.Circuit
 
 
 def is_encoder_file(value: object) -> bool:
-    return isinstance(value, os.PathLike) or str(value).strip().lower().endswith(".stim")
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and value.strip().lower().endswith(".stim"))
 
 
 def find_encoder(value: EncoderLike) -> EncoderChoice:
@@ -39,7 +39,7 @@ def find_encoder(value: EncoderLike) -> EncoderChoice:
     if isinstance(value, Encoder):
         return EncoderFile(value.name, str(value.circuit), value.inputs if value.state is None else None)
     if isinstance(value, stim.Circuit):
-        return EncoderFile("circuit", str(value.flattened()), None)
+        return EncoderFile("circuit", flat_text(str(value), "The encoder"), None)
     if is_encoder_file(value):
         return EncoderFile.read(value)
     try:
@@ -73,6 +73,16 @@ def build_encoder(
     if state == "plus" and choice != "optimized":
         return _named(construct(Shape.of(code, None)).fed_plus, code, choice, state)
     return _named(construct(Shape.of(code, state)), code, choice, state)
+
+
+def as_encoder(value: Encoder | CodeLike, state: str | None = None) -> Encoder:
+    """An `Encoder` as it is; for a code, its recursive circuit."""
+    if isinstance(value, Encoder):
+        return value
+    try:
+        return build_encoder(Code.parse(value), state=state)
+    except InputError as error:
+        raise InputError(f"encoder must be an Encoder from build_encoder, or a code. {error}") from None
 
 
 def build_ancilla(code: Code, encoder: EncoderChoice, state: str) -> Encoder:

@@ -2,10 +2,11 @@
 
 import stim
 
-from qrmft._inputs import choose
+from qrmft._inputs import InputError, choose
 from qrmft.encoders.encoder import Encoder, instruction
 
 FORMATS = ("stim", "qasm", "text", "svg", "crumble")
+_MOST_DRAWN = 20_000_000
 
 
 def export(encoder: Encoder, form: str, *, inverse: bool = False) -> str:
@@ -22,6 +23,8 @@ def export(encoder: Encoder, form: str, *, inverse: bool = False) -> str:
     idle = stim.Circuit(f"I {encoder.code.n - 1}" * (circuit.num_qubits < encoder.code.n))
     if form == "qasm":
         return "".join(f"// {note}\n" for note in notes) + str((circuit + idle).to_qasm(open_qasm_version=2))
+    if form in ("text", "svg") and (cells := encoder.code.n * encoder.cnot_count) > _MOST_DRAWN:
+        raise InputError(f"A diagram of the {encoder} has {cells:,} cells; the limit is {_MOST_DRAWN:,}. Use stim.")
     if form == "text":
         return "\n".join([*notes, str((circuit + idle).diagram("timeline-text")), ""])
     if form == "svg":

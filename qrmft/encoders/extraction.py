@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
-from qrmft._inputs import InputError
+from qrmft._inputs import InputError, whole_numbers
 from qrmft.codes import Code, CodeLike
 from qrmft.codes.monomials import monomials
 from qrmft.codes.plotkin import decompose
@@ -37,7 +37,7 @@ class Extraction:
         return stim.Circuit("\n".join(lines[:-1]))
 
 
-def extract_entanglement(code: CodeLike, cut: Sequence[int] = (1,)) -> Extraction:
+def extract_entanglement(code: CodeLike, cut: int | Sequence[int] = (1,)) -> Extraction:
     """Share GHZ states among the 2^len(cut) blocks of `decompose`; one variable gives Bell pairs.
 
     Every block has the same coefficient for each top-degree X check in the variables left uncut.
@@ -45,7 +45,7 @@ def extract_entanglement(code: CodeLike, cut: Sequence[int] = (1,)) -> Extractio
     >>> extract_entanglement("qrm:2,4", cut=[1, 2]).states
     ((1, 5, 9, 13), (2, 6, 10, 14))
     """
-    code = Code.parse(code)
+    code, cut = Code.parse(code), whole_numbers(cut, "cut")
     if code.rx < code.punctured:
         raise InputError(f"The zero state of {code} is a product state. Take a code with X checks.")
     if not len(cut):

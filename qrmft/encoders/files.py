@@ -10,6 +10,7 @@ import stim
 
 from qrmft._bits import Array
 from qrmft._inputs import InputError, PathLike, read_text
+from qrmft._stim_text import MOST_TEXT, parse_circuit
 from qrmft.codes import Code
 from qrmft.codes.code import check_monomials, checks, logicals
 from qrmft.encoders.draft import Draft
@@ -20,19 +21,8 @@ _STATED = re.compile(r"^\s*#\s*inputs(?:, in logical order)?\s*[:=]([^;\n]*)", r
 _IGNORED = ("I", "QUBIT_COORDS", "SHIFT_COORDS")
 
 
-def parse_circuit(text: str, name: object) -> stim.Circuit:
-    lines = [line.split("#")[0].strip() for line in text.splitlines()]
-    try:
-        return stim.Circuit("\n".join(lines))
-    except (ValueError, IndexError) as error:
-        reason = str(error)
-        for number, line in enumerate(lines, 1):
-            try:
-                stim.Circuit("" if "{" in line or "}" in line else line)
-            except (ValueError, IndexError) as local:
-                reason = f"line {number}: {local}"
-                break
-        raise InputError(f"{name} is not a Stim circuit: {reason.splitlines()[0]}") from error
+def flat_text(text: str, name: object) -> str:
+    return str(parse_circuit(text, name, most_targets=20_000).flattened())
 
 
 @dataclass(frozen=True)
@@ -45,13 +35,13 @@ class EncoderFile:
 
     @classmethod
     def read(cls, path: PathLike) -> "EncoderFile":
-        text, inputs = read_text(path), None
+        text, inputs = read_text(path, MOST_TEXT), None
         if stated := _STATED.search(text):
             words = [word for word in re.split(r"[\s,\[\]()]+", stated[1].lower()) if word not in ("", "none")]
             if not all(word.isascii() and word.isdigit() for word in words):
                 raise InputError(f"{path} states its inputs as {stated[1].strip()!r}. Write '# inputs: 3 5 6'.")
             inputs = tuple(map(int, words))
-        return cls(Path(path).name, str(parse_circuit(text, path).flattened()), inputs)
+        return cls(Path(path).name, flat_text(text, path), inputs)
 
     def __str__(self) -> str:
         """Its name in results. The digest keeps an edited file apart from its earlier self."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from qrmft._bits import Array
-from qrmft._inputs import InputError
+from qrmft._inputs import InputError, whole_numbers
 from qrmft.encoders.draft import Draft, Shape
 from qrmft.encoders.layering import schedule
 
@@ -35,6 +35,7 @@ def recursive(shape: Shape, partition: Partition | None = None, *, free_basis: b
 def _cuts(m: int, partition: Partition) -> list[Array]:
     """For each level, the bit along which each point's sub-cube is cut."""
     if not callable(partition):
+        partition = whole_numbers(partition, "partition")
         if sorted(partition) != list(range(1, m + 1)):
             raise InputError(f"The partition {list(partition)} must list each variable from 1 to {m} once.")
         return [np.full(1 << m, 1 << (m - variable)) for variable in partition]

@@ -3,9 +3,12 @@
 import numpy as np
 
 from qrmft._bits import Array
+from qrmft._inputs import InputError
 from qrmft.codes import Code
 from qrmft.encoders.draft import Shape
 from qrmft.encoders.encoder import Encoder
+
+_MOST_BYTES = 1_000_000_000
 
 
 def fault_images(encoder: Encoder, basis: str) -> tuple[Array, Array]:
@@ -15,6 +18,8 @@ def fault_images(encoder: Encoder, basis: str) -> tuple[Array, Array]:
     waits, or on both qubits after a gate, equals one of these.
     """
     n = encoder.code.n
+    if 4 * n * (n + 2 * encoder.cnot_count) > _MOST_BYTES:
+        raise InputError(f"The {encoder} has too many faults to list. propagation_distance still works on it.")
     image = np.eye(n, dtype=np.uint8)
     places, errors = [], []
     for number in range(encoder.depth, -1, -1):

@@ -4,8 +4,14 @@ import numpy as np
 import stim
 
 from qrmft._bits import Array
+from qrmft._inputs import InputError, brief
+from qrmft._stim_text import parse_circuit
+from qrmft.codes import CodeLike
 from qrmft.codes.code import checks, logicals
+from qrmft.encoders.build import as_encoder
 from qrmft.encoders.encoder import Encoder, instruction
+
+_MOST_QUBITS = 1 << 14
 
 
 def stabilizers(encoder: Encoder, basis: str) -> Array:
@@ -15,7 +21,7 @@ def stabilizers(encoder: Encoder, basis: str) -> Array:
     return np.concatenate([checks(encoder.code, basis), logicals(encoder.code, basis)[:count]])
 
 
-def encodes(encoder: Encoder, circuit: stim.Circuit | None = None) -> bool:
+def encodes(encoder: Encoder | CodeLike, circuit: stim.Circuit | None = None) -> bool:
     """Whether the circuit makes every stabilizer +1 and takes each input to its logical operators.
 
     Pass a unitary `circuit` to check it in place of the encoder's own.
@@ -25,11 +31,19 @@ def encodes(encoder: Encoder, circuit: stim.Circuit | None = None) -> bool:
     >>> encodes(encoder), encodes(encoder, encoder.circuit + stim.Circuit("X 0"))
     (True, False)
     """
+    encoder = as_encoder(encoder)
     n, inputs = encoder.code.n, list(encoder.inputs)
-    whole = stim.Circuit(instruction("I", range(n))) + (encoder.circuit if circuit is None else circuit)
-    backward = stim.Tableau.from_circuit(whole).inverse()
-    if len(backward) != n:
+    if n > _MOST_QUBITS:
+        raise InputError(
+            f"The encoder has {n:,} qubits, and flows are checked up to {_MOST_QUBITS:,}. Take a smaller m."
+        )
+    if circuit is None:
+        circuit = encoder.circuit
+    elif not isinstance(circuit, stim.Circuit):
+        raise InputError(f"circuit is {brief(circuit)}; it must be a stim.Circuit.")
+    elif parse_circuit(str(circuit), "circuit").num_qubits > n:
         return False
+    backward = stim.Tableau.from_circuit(stim.Circuit(instruction("I", range(n))) + circuit).inverse()
 
     def flows(basis: str, row: Array, source: int | None) -> bool:
         """Whether the operator comes from +Z's on ancillas, times its own kind on `source`."""

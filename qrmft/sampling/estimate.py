@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import sinter
-from scipy.special import betaincinv
+
+from qrmft.sampling.quantiles import clopper_pearson
 
 Kind = Literal["exact", "sampled", "bound", "extrapolation"]
 
@@ -17,6 +18,9 @@ class Estimate:
     low: float
     high: float
     kind: Kind
+
+    def within(self, precision: float) -> bool:
+        return max(self.high - self.value, self.value - self.low) <= precision * self.value
 
     def __str__(self) -> str:
         if self.kind == "exact":
@@ -33,9 +37,7 @@ def proportion(hits: int, trials: int) -> Estimate:
     >>> print(proportion(0, 1000))
     < 0.00368 (bound)
     """
-    low = float(betaincinv(hits, trials - hits + 1, 0.025)) if hits else 0.0
-    high = float(betaincinv(hits + 1, trials - hits, 0.975)) if hits < trials else 1.0
-    return Estimate(hits / trials if hits else 0.0, low, high, "sampled" if hits else "bound")
+    return Estimate(hits / trials if hits else 0.0, *clopper_pearson(hits, trials), "sampled" if hits else "bound")
 
 
 def failure_rate(stats: sinter.TaskStats) -> Estimate:

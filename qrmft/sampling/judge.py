@@ -1,5 +1,6 @@
 """Runs any sinter decoder on sampled effects and says which observables it got wrong."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -27,25 +28,33 @@ def is_matcher(decoder: Any) -> bool:
     return type(decoder).__name__ in _MATCHERS
 
 
-def postselected(decoder: Any, model: ErrorModel) -> Array:
+def postselected(decoder: Any, model: ErrorModel, *, flags: bool = True) -> Array:
     """The detectors that discard a shot: the flags, or all of them for `perfectionist`."""
-    return np.ones(model.num_detectors, np.uint8) if is_perfectionist(decoder) else model.flags()
+    return np.ones(model.num_detectors, np.uint8) if is_perfectionist(decoder) else model.flags() * flags
 
 
-def check_graphlike(model: ErrorModel) -> None:
-    if not model.graphlike:
-        raise InputError(
-            "Matching needs errors that flip at most two detectors. This model has heavier ones, which a "
-            "matching decoder would drop without a word. Use fault-search."
-        )
+def model_for(
+    decoder: Any, circuit: stim.Circuit, dem: stim.DetectorErrorModel, model: ErrorModel
+) -> stim.DetectorErrorModel:
+    """The plain model `dem`, or for a matching decoder one whose every piece flips at most two detectors."""
+    if not is_matcher(decoder):
+        return dem
+    if model.graphlike:
+        return _likeliest_first(dem)
+    # In a Reed-Muller circuit a heavy error is not a chain of light ones, so its pieces get the wrong observables.
+    if not model.ours:
+        with contextlib.suppress(ValueError):
+            return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    raise InputError(
+        "Matching needs errors that flip at most two detectors. This model has heavier ones that do not split into "
+        "such, which a matching decoder would drop or misread without a word. Use fault-search."
+    )
 
 
 class Judge:
-    def __init__(self, decoder: Any, dem: stim.DetectorErrorModel, model: ErrorModel) -> None:
+    def __init__(self, decoder: Any, circuit: stim.Circuit, dem: stim.DetectorErrorModel, model: ErrorModel) -> None:
         self._split, self._detectors, self._observables = (model.split, model.num_detectors, model.num_observables)
-        if is_matcher(decoder):
-            check_graphlike(model)
-            dem = _likeliest_first(dem)
+        dem = model_for(decoder, circuit, dem, model)
         if is_perfectionist(decoder):
             decoder = sinter.BUILT_IN_DECODERS["vacuous"]
         try:

@@ -15,7 +15,8 @@ import stim
 from qrmft._bits import Array, any_set, bytes_to_words, pack, unpack
 from qrmft._inputs import InputError
 from qrmft.decoders.model import ErrorModel, read_model
-from qrmft.sampling.judge import Judge, postselected
+from qrmft.decoders.registry import find_decoder
+from qrmft.sampling.judge import Judge, is_judgeable, postselected
 from qrmft.sampling.source import Batch, Source, stream_key
 
 MOST_TRIES = 20_000
@@ -41,11 +42,11 @@ class Shots(sinter.CompiledSampler):
     the kept shots unbiased.
     """
 
-    def __init__(self, circuit: stim.Circuit, decoder: Any, *, retries: bool = False) -> None:
+    def __init__(self, circuit: stim.Circuit, decoder: Any, *, retries: bool = False, postselect: bool = True) -> None:
         dem, exact = error_model(circuit)
         model = read_model(dem)
-        self._judge = Judge(decoder, dem, model)
-        flags = postselected(decoder, model)
+        self._judge = Judge(decoder, circuit, dem, model)
+        flags = postselected(decoder, model, flags=postselect)
         only_flags = bool((flags == model.flags()).all())
         self._tries = MOST_TRIES if retries and only_flags else 1
         self._source = Source(model, flags, separate=only_flags) if exact else _Simulated(circuit, model, flags)
@@ -133,6 +134,10 @@ class FaultSampler(sinter.Sampler):
 
     decoder: Any
     retries: bool = False
+
+    def __post_init__(self) -> None:
+        if not is_judgeable(self.decoder):
+            object.__setattr__(self, "decoder", find_decoder(self.decoder).decoder)
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> Shots:
         if task.postselected_observables_mask is not None:

@@ -71,9 +71,10 @@ class LabelledFaults:
 
 def judge_for(experiment: Experiment, decoder: Any, p: float) -> tuple[Judge, Array]:
     """The decoder as compiled at `p`, and the detectors that discard a shot."""
-    dem = experiment.circuit(p).detector_error_model()
+    circuit = experiment.circuit(p)
+    dem = circuit.detector_error_model()
     model = read_model(dem)
-    return Judge(decoder, dem, model), postselected(decoder, model)
+    return Judge(decoder, circuit, dem, model), postselected(decoder, model)
 
 
 def fault_sets(effects: Array, size: int, judge: Judge, flags: Array) -> Iterator[tuple[Array, Array, Array]]:

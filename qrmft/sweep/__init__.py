@@ -1,6 +1,12 @@
 """From a plan to tasks, a local or cluster run, and the results file."""
 
-from qrmft.sweep.reading import read_stats
-from qrmft.sweep.run import run_sweep
+from typing import Any
 
-__all__ = ["read_stats", "run_sweep"]
+import qrmft
+
+
+def __getattr__(name: str) -> Any:
+    """Its two public names load on first use, so that the command line can read `keys` without loading sinter."""
+    if name in ("read_stats", "run_sweep"):
+        return getattr(qrmft, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,26 +10,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import stim
 
-from qrmft._inputs import InputError, PathLike, choose, read_text, real_number, whole_number
+from qrmft._inputs import InputError, PathLike, as_path, choose, listed, read_text, real_number, switch, whole_number
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
+from qrmft.circuits.options import OPTIONS
 from qrmft.decoders.registry import Named, find_decoder, load_decoders
 from qrmft.encoders.build import is_encoder_file
 from qrmft.sampling.judge import is_judgeable
+from qrmft.sweep.keys import KEYS, keys_of
 from qrmft.sweep.points import CircuitFile, Point
 
 FORMAT = 1
 MOST_POINTS = 100_000
-DEFAULTS: dict[str, Any] = {
-    "code": ["qrm:2,4", "qrm:3,6"],
-    "encoder": ["recursive", "row-reduced"],
-    "experiment": "encode",
-    "noise": "gate",
-    "p": "1e-4:1e-2:7",
-}
-GRID_KEYS = (*DEFAULTS, "decoder", "parties", "circuit", "max_shots", "max_errors", "per_qubit")
-RUN_KEYS = ("workers", "out", "plot", "scheduler", "seed", "custom_decoders")
+DEFAULTS = {name: key.default for name, key in KEYS.items() if key.default is not None}
+GRID_KEYS = keys_of("axis", "sweep")
+_MOST_TEXT = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -56,22 +51,25 @@ class Plan:
 def make_plan(path: PathLike | None, defaults: Mapping[str, Any] | None = None, /, **settings: Any) -> Plan:
     """The plan in the file at `path`, if any. Settings that are not None override it; `defaults` yield to it."""
     given = {key: value for key, value in settings.items() if value is not None}
-    shared, grids = _read(Path(path)) if path is not None else ({}, [{}])
+    shared, grids = _read(as_path(path, "plan")) if path is not None else ({}, [{}])
     run = shared | given
     custom = run.get("custom_decoders") or {}
     if not isinstance(custom, Mapping):
         custom = {
-            name: d for source in _listed(custom, "custom_decoders") for name, d in load_decoders(str(source)).items()
+            name: d for source in listed(custom, "custom_decoders") for name, d in load_decoders(str(source)).items()
         }
     points: dict[Any, Point] = {}
     for grid in grids:
         for point in _expand(dict(defaults or {}) | shared | grid | given, custom, MOST_POINTS - len(points)):
             points[point.key] = point.widened(points.get(point.key, point))
+    out, plot = (as_path(run[key], key) if key in run else None for key in ("out", "plot"))
+    if out and plot and (out.samefile(plot) if out.exists() and plot.exists() else out.resolve() == plot.resolve()):
+        raise InputError(f"out and plot are both {out}, so the figure would replace the counts. Give two names.")
     return Plan(
         points=list(points.values()),
         workers=None if run.get("workers", "auto") == "auto" else whole_number(run["workers"], "workers", least=0),
-        out=Path(run["out"]).expanduser() if "out" in run else None,
-        plot=Path(run["plot"]).expanduser() if "plot" in run else None,
+        out=out,
+        plot=plot,
         scheduler=run.get("scheduler"),
         seed=whole_number(run["seed"], "seed", least=0) if "seed" in run else None,
     )
@@ -81,15 +79,15 @@ def _read(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     if is_encoder_file(path.name):
         raise InputError(f"{path} is a circuit, not a plan. Give it to --encoder, or to --circuit if it has noise.")
     try:
-        table = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        table = tomllib.loads(read_text(path, _MOST_TEXT))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f'{path} is not valid TOML: {error}. A line looks like code = ["qrm:2,4"].') from error
     if not table:
         raise InputError(f'The plan {path} is empty. Give at least one key, such as code = ["qrm:2,4"].')
-    shared = _normalised(table, (*GRID_KEYS, *RUN_KEYS, "grid", "format"), path)
+    shared = _normalised(table, (*KEYS, "grid", "format"), path)
     if (version := whole_number(shared.pop("format", FORMAT), "format")) > FORMAT:
         raise InputError(f"{path} has plan format {version}; this release reads up to {FORMAT}. Upgrade qrmft.")
-    grids = _listed(shared.pop("grid", [{}]), "grid")
+    grids = listed(shared.pop("grid", [{}]), "grid")
     if not all(isinstance(grid, dict) for grid in grids):
         raise InputError(f"In {path}, grid must be a table. Start each one with the line [[grid]].")
     return shared, [_normalised(grid, GRID_KEYS, path) for grid in grids]
@@ -104,27 +102,15 @@ def _normalised(table: dict[str, Any], keys: Iterable[str], path: Path) -> dict[
         if "\ufffd" in str(value):
             raise InputError(f"In {path}, {key} has characters that are not UTF-8. Save the plan as UTF-8.")
         if key in ("out", "plot", "circuit"):
-            names = _listed(value, key) if key == "circuit" else [value]
+            names = listed(value, key) if key == "circuit" else [value]
             if not all(isinstance(name, str) and name for name in names):
                 raise InputError(f"In {path}, {key} is {value!r}; it must be a file name in quotes.")
             paths = [path.parent / Path(name).expanduser() for name in names]
             value = paths if key == "circuit" else paths[0]
         if key == "encoder":
-            value = [path.parent / str(name) if is_encoder_file(name) else name for name in _listed(value, key)]
+            value = [path.parent / str(name) if is_encoder_file(name) else name for name in listed(value, key)]
         result[key] = value
     return result
-
-
-def _listed(value: Any, what: str) -> list[Any]:
-    several = (
-        isinstance(value, Iterable)
-        and not isinstance(value, str | Mapping | stim.Circuit)
-        and getattr(value, "ndim", 1) != 0
-    )
-    values = list(value) if several else [value]
-    if not values:
-        raise InputError(f"{what} is an empty list. Give at least one value, or leave it out.")
-    return values
 
 
 def rates(value: Any) -> list[float]:
@@ -134,7 +120,7 @@ def rates(value: Any) -> list[float]:
     [0.0001, 0.001, 0.01, 0.02]
     """
     result = []
-    for item in _listed(value, "p"):
+    for item in listed(value, "p"):
         if isinstance(item, str) and re.search(r"[.eE].*,|,.*[.eE]", item):
             raise InputError(f"p is {item!r}. Separate rates with spaces, or make them a list in a plan.")
         if not (isinstance(item, str) and ":" in item):
@@ -147,6 +133,8 @@ def rates(value: Any) -> list[float]:
         count = whole_number(last, f"The count of the range {item}", least=2)
         if not 0 < low < high or count > MOST_POINTS:
             raise InputError(f"The range {item} needs 0 < low < high and at most {MOST_POINTS:,} points.")
+        if len(result) + count > MOST_POINTS:
+            raise InputError(f"p has more than {MOST_POINTS:,} values. Give fewer.")
         result += [real_number(p, "p") for p in np.geomspace(low, high, count)]
     return list(dict.fromkeys(result))
 
@@ -160,31 +148,36 @@ def _limits(settings: dict[str, Any]) -> tuple[int, int | None]:
 
 
 def _expand(settings: dict[str, Any], custom: Mapping[str, Any], room: int) -> list[Point]:
-    limits, per_qubit = _limits(settings), settings.get("per_qubit", False)
-    if not isinstance(per_qubit, bool | np.bool_):
-        raise InputError(f"per_qubit is {per_qubit!r}; it must be true or false, without quotes.")
+    limits = _limits(settings)
+    per_qubit, unflagged = (switch(settings.get(key, False), key) for key in ("per_qubit", "no_postselect"))
     named = (
-        [find_decoder(str(name), custom) for name in _listed(settings["decoder"], "decoder")]
-        if "decoder" in settings
-        else []
+        [find_decoder(one, custom) for one in listed(settings["decoder"], "decoder")] if "decoder" in settings else []
     )
     if "circuit" in settings:
-        if clash := [key for key in (*DEFAULTS, "parties") if key in settings]:
+        if clash := [key for key in (*DEFAULTS, *OPTIONS) if key in settings]:
             raise InputError(f"A circuit file fixes its own {clash[0]}. Give either circuit or {clash[0]}.")
-        files = [CircuitFile.read(path) for path in _listed(settings["circuit"], "circuit")]
+        files = [CircuitFile.read(one, postselect=not unflagged) for one in listed(settings["circuit"], "circuit")]
         return [Point(f, None, d, *limits, False) for f in files for d in named or [find_decoder(f.default_decoder)]]
-    axes = [_listed(settings.get(key, DEFAULTS[key]), key) for key in ("experiment", "code", "encoder", "noise")]
-    ps, parties = rates(settings.get("p", DEFAULTS["p"])), _listed(settings.get("parties"), "parties")
-    if (size := math.prod(map(len, [*axes, ps, parties])) * max(1, len(named))) > room:
+    if unflagged:
+        raise InputError(
+            "no_postselect is for a circuit of your own; an experiment's flags always count. Leave it out."
+        )
+    axes = [listed(settings.get(key, DEFAULTS[key]), key) for key in ("experiment", "code", "encoder", "noise")]
+    options = {key: listed(settings[key], key) for key in OPTIONS if key in settings}
+    ps = rates(settings.get("p", DEFAULTS["p"]))
+    if (size := math.prod(map(len, [*axes, ps, *options.values()])) * max(1, len(named))) > room:
         raise InputError(f"This grid has {size:,} points; a sweep holds at most {MOST_POINTS:,}. Split it.")
-    names = axes[0] = [choose(name, EXPERIMENTS, "experiment") for name in axes[0]]
-    experiments = dict.fromkeys(
-        Experiment.of(name, code, encoder, noise, count if name == "ghz" or "ghz" not in names else None)
-        for name, code, encoder, noise, count in itertools.product(*axes, parties)
-    )
+    names = [choose(name, EXPERIMENTS, "experiment") for name in axes[0]]
+    taken = {key for name in names for key in EXPERIMENTS[name].options}
+    experiments: dict[Experiment, None] = {}
+    for name in names:
+        # An option that no experiment of the grid takes is passed on, to be refused.
+        own = {key: values for key, values in options.items() if key in EXPERIMENTS[name].options or key not in taken}
+        for code, encoder, noise, *values in itertools.product(*axes[1:], *own.values()):
+            experiments[Experiment.of(name, code, encoder, noise, **dict(zip(own, values, strict=True)))] = None
     points = []
     for experiment in experiments:
         for decoder in named or [find_decoder(experiment.kind.decoder)]:
-            by_qubit = bool(per_qubit) and experiment.name != "ghz"
+            by_qubit = per_qubit and experiment.name != "ghz"
             points += [Point(experiment, experiment.check(p), decoder, *limits, by_qubit) for p in ps]
     return points

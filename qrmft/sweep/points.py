@@ -1,7 +1,8 @@
 """One point of a sweep: its circuit, its identity, and whether it can run."""
 
-import os
+import hashlib
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,18 +11,20 @@ from typing import Any
 import sinter
 import stim
 
-from qrmft._inputs import InputError, PathLike, read_text
+from qrmft._inputs import InputError, PathLike, QrmftWarning, as_path, read_text
+from qrmft._machine import memory_bytes
+from qrmft._stim_text import MOST_TEXT, parse_circuit
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment, Kind, noise_of
 from qrmft.circuits.noise import KEYS
 from qrmft.decoders import ExactML, RMList
 from qrmft.decoders.exact import check_fits
+from qrmft.decoders.fault_search import FaultSearch, check_searchable
 from qrmft.decoders.model import read_model
 from qrmft.decoders.registry import Named
 from qrmft.decoders.rm_list import read_rounds
 from qrmft.encoders.draft import Shape
-from qrmft.encoders.files import parse_circuit
 from qrmft.encoders.rows import fan_out_count
-from qrmft.sampling.judge import check_graphlike, is_matcher
+from qrmft.sampling.judge import is_matcher, model_for
 from qrmft.sampling.shots import error_model
 
 CIRCUIT_HEADER = "# Written by qrmft; the file is whole if it ends with the line '# end'."
@@ -33,10 +36,15 @@ class CircuitFile:
 
     name: str
     text: str = field(repr=False)
+    ignores_flags: bool = False
 
     @classmethod
-    def read(cls, path: PathLike) -> "CircuitFile":
-        text = read_text(path)
+    def read(cls, source: PathLike | stim.Circuit, *, postselect: bool = True) -> "CircuitFile":
+        if isinstance(source, stim.Circuit):
+            text = str(source)
+            path = Path(f"circuit-{hashlib.sha256(text.encode()).hexdigest()[:6]}")
+        else:
+            text = read_text(path := as_path(source, "circuit"), MOST_TEXT)
         if CIRCUIT_HEADER in text and not text.rstrip().endswith("# end"):
             raise InputError(f"{path} is cut short: its last line should be '# end'. Export it again.")
         circuit = parse_circuit(text, path)
@@ -44,9 +52,21 @@ class CircuitFile:
             raise InputError(
                 f"{path} has no OBSERVABLE_INCLUDE, so no shot can fail. If it is an encoder, use --encoder."
             )
-        return cls(Path(path).name, str(circuit))
+        flags = sum(len(place) > 3 and place[3] != 0 for place in circuit.get_detector_coordinates().values())
+        if postselect and flags > text.count("DETECTOR[flag "):
+            warnings.warn(
+                f"{path.name}: {flags} of its {circuit.num_detectors} detectors have a fourth coordinate, so a shot "
+                "that trips one is discarded. If that coordinate means something else, such as a colour, give "
+                "--no-postselect.",
+                QrmftWarning,
+                stacklevel=2,
+            )
+        return cls(path.name, str(circuit), bool(flags and not postselect))
 
     def metadata(self) -> dict[str, Any]:
+        return self._named() | ({"postselect": False} if self.ignores_flags else {})
+
+    def _named(self) -> dict[str, Any]:
         stem = self.name.removesuffix(".stim")
         if not re.fullmatch(r"[^=,]+=[^=,]+(,[^=,]+=[^=,]+)*", stem):
             return {"file": self.name}
@@ -87,6 +107,10 @@ class Point:
         kind = self.source.kind
         return bool(kind and kind.retries)
 
+    @property
+    def postselect(self) -> bool:
+        return not (isinstance(self.source, CircuitFile) and self.source.ignores_flags)
+
     def widened(self, other: "Point") -> "Point":
         """The same point, asked for twice, with the larger limits."""
         errors = self.max_errors and other.max_errors and max(self.max_errors, other.max_errors)
@@ -120,10 +144,6 @@ class Point:
         return f"{self.source}{'' if self.p is None else f', p = {self.p:g}'}, decoder {self.decoder.name}"
 
 
-def memory_bytes() -> int:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-
-
 def check_runnable(points: Iterable[Point]) -> None:
     """Refuse, before any shot is taken, a model too large for memory or for its decoder."""
     noisiest = {(point.source, point.decoder): point for point in sorted(points, key=lambda point: point.p or 0)}
@@ -133,9 +153,12 @@ def check_runnable(points: Iterable[Point]) -> None:
             if isinstance(source, Experiment):
                 _check_memory(source)
             if is_matcher(decoder) or isinstance(decoder, ExactML) or isinstance(source, CircuitFile):
-                model = read_model(error_model(point.circuit())[0])
+                circuit = point.circuit()
+                if isinstance(decoder, FaultSearch):
+                    check_searchable(circuit.num_detectors)
+                model = read_model(dem := error_model(circuit)[0])
                 if is_matcher(decoder):
-                    check_graphlike(model)
+                    model_for(decoder, circuit, dem, model)
                 elif isinstance(decoder, ExactML):
                     check_fits(model)
                 elif isinstance(decoder, RMList):
@@ -153,6 +176,6 @@ def _check_memory(experiment: Experiment) -> None:
     # About ten faults a gate, each naming a tenth of the detectors, held a few times over as text.
     if (needed := 20 * gates * copies * code.n) > memory_bytes() // 2:
         raise InputError(
-            f"Its error model needs about {needed / 1e9:.0f} GB in each worker, and this machine has "
+            f"Its error model needs about {needed / 1e9:.0f} GB in each worker, and a worker may use "
             f"{memory_bytes() / 1e9:.0f} GB. Take a smaller m or a cheaper encoder."
         )

@@ -2,17 +2,16 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import sinter
 
-from qrmft._inputs import InputError, PathLike, QrmftWarning
-from qrmft.codes import CodeLike
-from qrmft.encoders.build import EncoderLike
+from qrmft._inputs import InputError, PathLike, QrmftWarning, keywords
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sweep.cluster import open_pool
 from qrmft.sweep.collect import Collector
+from qrmft.sweep.keys import KEYS
 from qrmft.sweep.labels import caveats
 from qrmft.sweep.plan import Plan, make_plan
 from qrmft.sweep.points import check_runnable
@@ -20,41 +19,21 @@ from qrmft.sweep.progress import Meter
 from qrmft.sweep.results import Results
 from qrmft.sweep.store import ResultsFile
 
-Names = str | Iterable[str] | None
 Rates = float | str | Iterable[float | str]
 
 
-def run_sweep(
-    plan: PathLike | None = None,
-    *,
-    code: CodeLike | Iterable[CodeLike] | None = None,
-    encoder: EncoderLike | Iterable[EncoderLike] | None = None,
-    experiment: Names = None,
-    noise: Names = None,
-    p: Rates | None = None,
-    decoder: Names = None,
-    parties: int | Iterable[int] | None = None,
-    circuit: PathLike | Iterable[PathLike] | None = None,
-    max_shots: float | None = None,
-    max_errors: float | None = None,
-    per_qubit: bool | None = None,
-    workers: int | None = None,
-    out: PathLike | None = None,
-    scheduler: Any = None,
-    seed: int | None = None,
-    custom_decoders: Mapping[str, Any] | None = None,
-    progress: bool = False,
-) -> list[sinter.TaskStats]:
+@keywords(name for name in KEYS if name != "plot")
+def run_sweep(plan: PathLike | None = None, *, progress: bool = False, **settings: Any) -> list[sinter.TaskStats]:
     """Sample every point of a grid, and return the totals of those points in grid order.
 
     The keywords are the flags of `qrmft sweep` and override the TOML `plan`. Shots already in `out` count
-    toward the limits. `scheduler` is a Dask address or client; `workers=0` runs in this process.
+    toward the limits. `scheduler` is a Dask address or client; `workers=0` runs in this process. `circuit` also
+    takes a `stim.Circuit`, and `decoder` a decoder object.
 
     >>> (stats,) = run_sweep(code="qrm:2,4", encoder="recursive", p=1e-3, max_shots=1000, workers=0)
     >>> stats.shots, stats.decoder, stats.json_metadata["n"]
     (1000, 'fault-search', 16)
     """
-    settings = {key: value for key, value in locals().items() if key not in ("plan", "progress")}
     results = run_plan(make_plan(plan, **settings), progress=progress)
     for caveat in caveats(results):
         warnings.warn(caveat, QrmftWarning, stacklevel=2)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import qrmft
 from qrmft import QrmftWarning, failure_curve, read_curves
-from qrmft.analysis import curve_run
+from qrmft.curves import run as curve_run
 from qrmft.sampling.estimate import proportion
 
 from helpers import FALSE_ALARM, ROOT, stim_then_decode
@@ -123,3 +123,15 @@ def test_a_few_faint_channels_still_give_a_curve():
     (point,) = failure_curve("zero", "qrm:3,6", noise="gate,cx=0,h=0,reset=1e-4", p=1e-2, decoder="rm-list", **HERE)
     slope = qrmft.fault_report("zero", "qrm:3,6", noise="gate,cx=0,h=0", decoder="rm-list", order=1).coefficients[0]
     assert close(point, slope * 1e-6)
+
+
+def test_a_tight_interval_holds_between_half_decades():
+    """The best decoder for p = 0.01 fails 2% more often at this p than the best for this p does."""
+    case = ("zero", "pqrm:2,5", "row-reduced", "gate", 0.0179)
+    (point,) = failure_curve(*case, method="sampled", precision=0.005, **HERE)
+    assert close(point, failure_curve(*case, **HERE)[0].rate)
+
+
+def test_counts_from_a_decoder_for_another_p_are_read_with_a_caveat():
+    noted = [note for curve in read_curves(ROOT / "tests" / "released" / "curves.json") for note in curve.caveats]
+    assert len(noted) == 1 and "p = 0.002 the decoder was compiled for another p" in noted[0]

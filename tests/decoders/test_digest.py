@@ -1,0 +1,69 @@
+import os
+
+import pytest
+
+from helpers import python
+
+DECODER = """
+import functools, threading
+import numpy as np, sinter
+import beside
+
+TABLE = np.array([10, 2])
+LOCK = threading.Lock()
+
+def helper(rows, *, shift=11):
+    return [deep(row) for row in rows]
+
+@functools.cache
+def deep(row):
+    return 12 if row else deep(1)
+
+class Base(sinter.CompiledDecoder):
+    LIMIT = 13
+    @staticmethod
+    def fixed():
+        return 14
+    @property
+    def size(self):
+        import late
+        return late.value() + 15
+
+class Compiled(Base):
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        return helper(bit_packed_detection_event_data) + TABLE[0] + beside.extra() + 16
+
+class Mine(sinter.Decoder):
+    def compile_decoder_for_dem(self, *, dem):
+        return Compiled()
+
+def unused():
+    return 99
+"""
+FILES = {"mine": DECODER, "beside": "def extra():\n    return 17\n", "late": "def value():\n    return 18\n"}
+EDITS = [*map(str, range(10, 19)), "99", "no edit"]
+SCRIPT = """
+import importlib, sys
+from qrmft.decoders.digest import digest
+for folder in sys.argv[1:]:
+    sys.path.insert(0, folder)
+    for name in ("mine", "beside", "late"):
+        sys.modules.pop(name, None)
+    print(digest(importlib.import_module("mine").Mine()))
+"""
+
+
+@pytest.fixture
+def folders(tmp_path):
+    for edit in EDITS:
+        (tmp_path / edit).mkdir()
+        for name, text in FILES.items():
+            (tmp_path / edit / f"{name}.py").write_text(text.replace(edit, "77"))
+    return [tmp_path / edit for edit in EDITS]
+
+
+def test_every_edit_that_the_decoder_can_reach_changes_its_digest_and_no_other(folders):
+    runs = [python("-c", SCRIPT, *folders, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"]
+    *edited, unreached, original = runs[0].stdout.split()
+    assert len({*edited, original}) == 10 and unreached == original, runs[0].stderr
+    assert runs[0].stdout == runs[1].stdout
