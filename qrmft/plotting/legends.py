@@ -19,8 +19,8 @@ _MOST_ENTRIES = math.lcm(len(COLOURS), len(MARKERS))  # Beyond it, two curves lo
 _LINE_INCHES = 0.18
 
 
-def add_legend(ax: Axes, handles: Sequence[Line2D], *, may_grow: bool) -> None:
-    """Inside the axes if there is room, else beside them. With `may_grow`, `make_room` must follow."""
+def add_legend(ax: Axes, handles: Sequence[Line2D], *, may_grow: bool = False) -> None:
+    """Inside the axes if there is room, else beside them. With `may_grow`, the caller makes that room."""
     if not handles:
         return
     labels = [textwrap.fill(str(handle.get_label()), 60) for handle in handles]
@@ -42,11 +42,15 @@ def add_legend(ax: Axes, handles: Sequence[Line2D], *, may_grow: bool) -> None:
         ax.set_position((box.x0, box.y0, box.width * (1 - share), box.height))
 
 
-def make_room(figure: Figure, columns: int = 1) -> None:
-    """Widen a figure of ours by the legends beside its panels, so that the panels keep their size."""
-    legends = [(ax, legend.get_window_extent()) for ax in figure.axes if (legend := ax.get_legend())]
-    widest = max((box.width for ax, box in legends if box.x0 >= ax.bbox.x1), default=0)
-    figure.set_figwidth(figure.get_figwidth() + columns * widest / figure.dpi)
+def add_legends_and_grow(figure: Figure, entries: dict[Axes, list[Line2D]], columns: int = 1) -> None:
+    """For a figure of ours: widen it by the legends beside its panels, so that the panels keep their size."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)  # Whether a legend fits depends on the size that its panel ends up with.
+    for ax, handles in entries.items():
+        add_legend(ax, handles, may_grow=True)
+    boxes = [(ax, legend.get_window_extent()) for ax in entries if (legend := ax.get_legend())]
+    widths = [box.width for ax, box in boxes if box.x0 >= ax.bbox.x1]
+    figure.set_figwidth(figure.get_figwidth() + sum(sorted(widths)[-columns:]) / figure.dpi)
 
 
 def _legend(ax: Axes, handles: Sequence[Line2D], labels: list[str], **place: Any) -> Legend:

@@ -15,7 +15,7 @@ from qrmft.analysis.families import stated_distance
 from qrmft.analysis.loading import Data
 from qrmft.analysis.series import Series, series_of
 from qrmft.analysis.thresholds import pseudo_threshold_of, thresholds_of
-from qrmft.plotting.legends import add_legend, make_room
+from qrmft.plotting.legends import add_legend, add_legends_and_grow
 from qrmft.plotting.style import COLOURS, LINES, MARKERS, axes_or_new, set_title
 from qrmft.sampling.estimate import Estimate
 from qrmft.sweep.labels import phrase
@@ -108,9 +108,10 @@ def plot_rates(data: Data, ax: Axes | None = None, *, thresholds: bool = True) -
 
 
 def _finish(ax: Axes, handles: list[Line2D], *, own: bool) -> None:
-    add_legend(ax, handles, may_grow=own)
     if own:
-        make_room(ax.figure.figure)
+        add_legends_and_grow(ax.figure.figure, {ax: handles})
+    else:
+        add_legend(ax, handles)
 
 
 def _draw_rates(ax: Axes, series: list[Series], looks: _Looks, *, thresholds: bool) -> list[Line2D]:
@@ -174,7 +175,7 @@ def rates_figure(data: Data) -> Figure:
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(6.4 * columns, (6.8 if any(discards) else 4.8) * rows), layout="constrained")
-    grid = figure.add_gridspec(rows, columns)
+    grid, legends = figure.add_gridspec(rows, columns), {}
     for index, (items, discarded) in enumerate(zip(panels.values(), discards, strict=True)):
         cell, looks = grid[divmod(index, columns)], _Looks(items)
         halves = cell.subgridspec(2, 1, height_ratios=[2.3, 1]) if discarded else None
@@ -183,6 +184,6 @@ def rates_figure(data: Data) -> Figure:
         if halves is not None:
             _draw_acceptance(figure.add_subplot(halves[1], sharex=upper), items, looks)
             upper.set_xlabel("")
-        add_legend(upper, handles, may_grow=True)
-    make_room(figure, columns)
+        legends[upper] = handles
+    add_legends_and_grow(figure, legends, columns)
     return figure
