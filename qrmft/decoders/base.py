@@ -16,7 +16,9 @@ class Compiled(sinter.CompiledDecoder):
     """A decoder for one model. It works on rows of 64-bit words, and sinter's bytes are converted."""
 
     fallbacks = 0
-    """How many shots so far got a guess, because a search found no convincing explanation."""
+    """How many shots so far got an answer that may not be the likeliest."""
+    guessed: Array = np.zeros(0, bool)
+    """Which rows of the latest `decode` were such fallbacks. A decoder that never guesses leaves it empty."""
 
     def __init__(self, model: ErrorModel) -> None:
         self.num_detectors, self.num_observables = model.num_detectors, model.num_observables

@@ -85,6 +85,8 @@ class Search(Compiled):
                 )
                 cheaper = costs < out.costs[rows]
                 out.flips[rows[cheaper]] = flips[cheaper]
+        self.guessed = np.zeros(len(packed), bool)
+        self.guessed[hard] = unsure
         self.fallbacks += int(unsure.sum())
         answers: Array = out.flips ^ self._baseline[1]
         return answers
