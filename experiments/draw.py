@@ -14,7 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.stats import spearmanr
 
 import qrmft
-from qrmft.analysis.series import records, select
+from qrmft.analysis.selection import select
+from qrmft.analysis.series import records
 from qrmft.plotting.style import COLOURS, LINES, MARKERS
 
 ROOT = Path(__file__).parent.parent

@@ -12,7 +12,6 @@ from qrmft._bits import Array
 from qrmft._inputs import InputError
 from qrmft.analysis.frames import frame_of, records_of
 from qrmft.analysis.loading import Data, load
-from qrmft.analysis.selection import select as select
 from qrmft.curves.evidence import resample_rate
 from qrmft.curves.results import FailureCurve
 from qrmft.sampling.estimate import Estimate, acceptance, failure_rate

@@ -28,7 +28,7 @@ def faults(arguments: Namespace) -> None:
     reports = [report_for(experiment, decoder, arguments.order) for experiment, decoder in grids]
     if plan.plot:
         from qrmft.plotting.circuits import budget_figure
-        from qrmft.plotting.style import save
+        from qrmft.plotting.saving import save
 
         save(budget_figure(reports), plan.plot)
     if arguments.json:
@@ -111,7 +111,7 @@ def spread(arguments: Namespace) -> None:
     results = [error_propagation(build_encoder(arguments.code, name, arguments.state)) for name in arguments.encoder]
     if arguments.plot:
         from qrmft.plotting.circuits import propagation_figure
-        from qrmft.plotting.style import save
+        from qrmft.plotting.saving import save
 
         save(propagation_figure(results), Path(arguments.plot))
     for result in results:

@@ -25,7 +25,7 @@ def plan_of(arguments: Namespace, **defaults: Any) -> Plan:
         sys.path.append(str(Path.cwd()))  # as under `python -m`, so a module in this folder is found
     plan = make_plan(arguments.plan, defaults, **flags)
     if plan.plot:
-        from qrmft.plotting.style import check_figure_path
+        from qrmft.plotting.saving import check_figure_path
 
         check_figure_path(plan.plot)
     return plan
@@ -70,7 +70,7 @@ def _finish(plan: Plan, results: list[Any]) -> None:
     print(f"Counts are in {plan.out}." if plan.out else unsaved, file=sys.stderr)
     if plan.plot:
         from qrmft.plotting.rates import rates_figure
-        from qrmft.plotting.style import save
+        from qrmft.plotting.saving import save
 
         save(rates_figure(results), plan.plot)
         print(f"The figure is {plan.plot}.", file=sys.stderr)

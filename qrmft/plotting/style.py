@@ -7,8 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 from qrmft._inputs import InputError
-from qrmft.plotting.saving import check_figure_path as check_figure_path
-from qrmft.plotting.saving import save as save
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")

@@ -85,7 +85,7 @@ def sample(point: Point, key: int, first: int, shots: int) -> tuple[sinter.AnonT
         return with_kept(point.key, lambda: _compile_sampler(point), lambda sampler: _drain(sampler, shots))
     return with_kept(
         point.key,
-        lambda: Shots(point.circuit(), decoder, retries=point.retries),
+        lambda: Shots(point.circuit(), decoder, retries=point.retries, postselect=point.postselect),
         lambda sampler: sampler.take(key, first, shots, per_qubit=point.per_qubit),
     )
 
@@ -93,7 +93,11 @@ def sample(point: Point, key: int, first: int, shots: int) -> tuple[sinter.AnonT
 def _compile_sampler(point: Point) -> Any:
     circuit = point.circuit()
     dem = error_model(circuit)[0]
-    mask = sinter.post_selection_mask_from_4th_coord(circuit) if read_model(dem).flags().any() else None
+    mask = (
+        sinter.post_selection_mask_from_4th_coord(circuit)
+        if point.postselect and read_model(dem).flags().any()
+        else None
+    )
     task = sinter.Task(circuit=circuit, decoder=point.decoder.name, detector_error_model=dem, postselection_mask=mask)
     return point.decoder.decoder.compiled_sampler_for_task(task)
 
