@@ -1,5 +1,6 @@
 """`info`, `encoder` and `tables`: commands that simulate nothing."""
 
+import sys
 from argparse import Namespace
 
 from qrmft.analysis.tables import encoder_table, state_table
@@ -10,8 +11,10 @@ from qrmft.encoders import ENCODERS, build_encoder
 from qrmft.encoders.draft import Shape
 from qrmft.encoders.export import export
 from qrmft.encoders.rows import fan_out_count
+from qrmft.encoders.tuning import MOST_M, leading_failure, tuned
 
 _MOST_SCHEDULED = 2500
+_STATES = (None, "zero", "plus")
 
 
 def info(arguments: Namespace) -> None:
@@ -24,10 +27,25 @@ def info(arguments: Namespace) -> None:
     gates = transversal_gates(code).values()
     print_table([{"gate": g.gate, "transversal": "yes" if g.transversal else "no", "effect": g.action} for g in gates])
     rows = [
-        {"encoder": name, **{state or "message": _cost(code, name, state) for state in (None, "zero", "plus")}}
+        {"encoder": name, **{state or "message": _cost(code, name, state) for state in _STATES}}
         for name in ENCODERS
+        if name != "tuned"
     ]
     print_table(rows, "CNOTs / CNOT layers")
+    # A circuit that is not stored takes seconds to find, and the rest should not wait for it.
+    sys.stdout.flush()
+    row = {"encoder": "tuned", **{state or "message": _tuned_cost(code, state) for state in _STATES}}
+    print_table([row], "CNOTs / CNOT layers / failure at low p, under gate noise and the best decoder")
+
+
+def _tuned_cost(code: Code, state: str | None) -> str:
+    if code.m > MOST_M:
+        return "-"
+    draft = tuned(code, state)
+    power, coefficient = leading_failure(code, state, draft)
+    term = "p" if power == 1 else f"p^{power}"
+    failure = f"O({term})" if coefficient is None else f"{coefficient:.2f} {term}"
+    return f"{draft.cost[0]} / {draft.cost[1]} / {failure if code.k else 0}"
 
 
 def _cost(code: Code, name: str, state: str | None) -> str:
