@@ -32,6 +32,10 @@ def rank(target: Target, draft: Draft) -> Rank:
     return Rank(first, 0 if first else _second_order(singles, target.logical_bits), *draft.cost)
 
 
+def first_order(target: Target, draft: Draft) -> int:
+    return _lost(_single_faults(target, draft), {0: 0}, target.logical_bits)
+
+
 def leading_term(first: int, second: int) -> tuple[int, float | None]:
     if first:
         return 1, first / UNIT

@@ -8,6 +8,7 @@ import numpy as np
 from qrmft._bits import Array, to_ints
 from qrmft.codes import Code
 from qrmft.encoders.draft import Draft, Shape
+from qrmft.encoders.layering import in_order
 
 Gates = list[tuple[int, int]]
 
@@ -55,21 +56,10 @@ class Target:
         # There cannot be more idle X or Z than stabilizers, so with this many inputs all of them are there.
         if len(inputs) != (0 if self.one_sided else self.logical_bits // 2):
             return None
-        return Draft(len(x), np.array(inputs, np.int64), np.array(plus, np.int64), in_order(gates, len(x)))
+        # No gate may pass another on a shared qubit: that would change the faults.
+        layers = in_order(np.array(gates, np.int64).reshape(-1, 2), len(x))
+        return Draft(len(x), np.array(inputs, np.int64), np.array(plus, np.int64), layers)
 
 
 def gates_of(layers: Iterable[Array]) -> Gates:
     return [(control, target) for layer in layers for control, target in layer.tolist()]
-
-
-def in_order(gates: Gates, n: int) -> list[Array]:
-    """Each gate as soon as possible. None passes another on a shared qubit, which would change the faults."""
-    free = [0] * n
-    layers: list[Gates] = []
-    for control, target in gates:
-        layer = max(free[control], free[target])
-        free[control] = free[target] = layer + 1
-        if layer == len(layers):
-            layers.append([])
-        layers[layer].append((control, target))
-    return [np.array(sorted(layer), np.int64) for layer in layers]

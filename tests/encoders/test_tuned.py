@@ -1,0 +1,164 @@
+import itertools
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import qrmft
+from qrmft import Code, build_encoder, encodes
+from qrmft._inputs import InputError
+from qrmft.encoders import Encoder
+from qrmft.encoders.draft import Draft
+from qrmft.encoders.tuning import leading_failure, tuned
+from qrmft.encoders.tuning.anneal import Schedule, anneal
+from qrmft.encoders.tuning.catalogue import catalogue
+from qrmft.encoders.tuning.score import leading_term, rank
+from qrmft.encoders.tuning.search import search
+from qrmft.encoders.tuning.starts import KINDS, random_start
+from qrmft.encoders.tuning.store import entries, entry_of, stored_draft
+from qrmft.encoders.tuning.stream import Stream
+from qrmft.encoders.tuning.target import Target, gates_of
+
+from helpers import python
+
+OTHERS = ("recursive", "row-reduced", "naive", "optimized")
+
+
+def as_encoder(code, state, draft):
+    return Encoder(code, "tuned", state, tuple(draft.inputs.tolist()), tuple(draft.plus.tolist()), tuple(draft.layers))
+
+
+def built(code, name, state):
+    encoder = build_encoder(code, name, state)
+    return Draft(code.n, np.array(encoder.inputs, int), np.array(encoder.hadamards, int), list(encoder.layers))
+
+
+def by_stim(code, name, state, p=1e-8):
+    """The leading term from Stim's error model of the experiment, sharing no code with the scorer."""
+    model = qrmft.build_experiment(state or "encode", code, name, p=p).detector_error_model()
+    faults = []
+    for error in model.flattened():
+        if error.type == "error":
+            targets = error.targets_copy()
+            syndrome = sum(1 << t.val for t in targets if t.is_relative_detector_id())
+            flips = sum(1 << t.val for t in targets if t.is_logical_observable_id())
+            faults.append((syndrome, flips, error.args_copy()[0] / p))
+    answers = {0: 0}
+    pairs = ((a[0] ^ b[0], a[1] ^ b[1], a[2] * b[2]) for a, b in itertools.combinations(faults, 2))
+    for power, events in ((1, faults), (2, pairs)):
+        table = defaultdict(lambda: defaultdict(float))
+        for syndrome, flips, weight in events:
+            table[syndrome][flips] += weight
+        lost = 0
+        for syndrome, classes in table.items():
+            answer = answers.setdefault(syndrome, max(classes, key=classes.get))
+            lost += sum(weight for flips, weight in classes.items() if flips != answer)
+        if lost:
+            return power, pytest.approx(lost, rel=1e-4)
+    return 3, None
+
+
+def check(code, state, draft):
+    target = Target.of(code, state)
+    assert encodes(as_encoder(code, state, draft))
+    assert all(len(set(layer.ravel().tolist())) == layer.size for layer in draft.layers)
+    score = rank(target, draft)
+    assert leading_failure(code, state, draft) == leading_term(score.first, score.second)
+    # With no term in p or p^2, a longer circuit cannot win, and its pairs of faults are slow to count.
+    for other in (built(code, name, state) for name in OTHERS):
+        assert score <= (0, 0, *other.cost) or score <= rank(target, other)
+
+
+def test_every_stored_circuit_encodes_has_its_score_and_beats_the_others():
+    assert list(entries()) == list(catalogue())
+    for code, state, _ in catalogue().values():
+        check(code, state, stored_draft(code, state))
+
+
+def test_every_stored_score_is_that_of_stims_error_model():
+    for code, state, _ in catalogue().values():
+        if state != "even" and code.k:
+            assert leading_failure(code, state, tuned(code, state)) == by_stim(code, "tuned", state), (code, state)
+
+
+@pytest.mark.parametrize("state", [None, "zero", "plus"])
+@pytest.mark.parametrize("name", ["qrm:2,4", "pqrm:2,5", "zqrm:0,3,1", "prm:1,3"])
+def test_the_score_of_any_encoder_is_that_of_stims_error_model(name, state):
+    code = Code.parse(name)
+    for other in OTHERS:
+        assert leading_failure(code, state, built(code, other, state)) == by_stim(code, other, state)
+
+
+@pytest.mark.parametrize(
+    ("name", "state", "bound"), [("qrm:3,6", None, 35), ("qrm:2,4", None, 9.5), ("qrm:2,4", "zero", 0.9)]
+)
+def test_first_order_failure(name, state, bound):
+    code = Code.parse(name)
+    power, coefficient = leading_failure(code, state, tuned(code, state))
+    assert power == 1 and coefficient < bound
+
+
+def test_no_single_fault_fails_the_zero_state_of_64_qubits():
+    code = Code.parse("qrm:3,6")
+    assert leading_failure(code, "zero", tuned(code, "zero"))[0] > 1
+    assert tuned(code, "zero").cost[0] < 240
+
+
+@pytest.mark.parametrize(
+    ("name", "state"),
+    [
+        ("qrm:3,5", None), ("qrm:2,5", None), ("pzqrm:1,5,2", "even"), ("pzqrm:1,5", "zero"), ("zqrm:1,5,2", "plus"),
+        ("prm:2,5", "plus"), ("rm:5,5", None), ("pqrm:4,7", None),
+    ],
+)  # fmt: skip
+def test_searched_circuits(name, state):
+    code = Code.parse(name)
+    check(code, state, search(Target.of(code, state), 3_000_000))
+
+
+@pytest.mark.parametrize(
+    ("name", "state", "paired"),
+    [("qrm:3,5", None, False), ("pqrm:2,4", "even", False), ("qrm:2,4", "plus", False), ("pqrm:2,5", "zero", True)],
+)
+def test_a_hot_walk_keeps_a_valid_circuit_and_its_exact_score(name, state, paired):
+    target, stream = Target.of(Code.parse(name), state), Stream("test")
+    for kind in range(KINDS):
+        gates = gates_of(build_encoder(name, state=state).layers) if paired else random_start(target, stream, kind)
+        gates, lost = anneal(target, gates, Schedule(2_000_000, 2000, 20, 64), stream, most=150, paired=paired)
+        assert encodes(as_encoder(target.code, state, target.draft(gates)))
+        assert rank(target, target.draft(gates))[:2] == ((0, lost) if paired else (lost, 0))
+
+
+def test_the_search_remakes_stored_circuits():
+    wanted = [("zqrm:1,4", None), ("zqrm:0,3,1", "plus"), ("pzqrm:1,4,2", None), ("pzqrm:1,4", "even")]
+    jobs = [(name, job) for name, job in catalogue().items() if (job[0].name, job[1]) in wanted]
+    assert len(jobs) == len(wanted)
+    for name, (code, state, work) in jobs:
+        draft = search(target := Target.of(code, state), work)
+        assert entry_of(draft, rank(target, draft)) == entries()[name]
+
+
+def test_a_changed_circuit_is_noticed():
+    code = Code.parse("qrm:2,4")
+    draft = tuned(code, "zero")
+    short = replace(draft, layers=draft.layers[:-1])
+    assert not encodes(as_encoder(code, "zero", short))
+    assert Target.of(code, "zero").draft(gates_of(short.layers)) is None
+    assert leading_failure(code, "zero", built(code, "recursive", "zero")) != leading_failure(code, "zero", draft)
+
+
+def test_stored_circuits_and_scores_need_no_numba():
+    script = (
+        "import sys; from qrmft import Code; from qrmft.encoders.tuning import leading_failure, tuned;"
+        "code = Code.parse('pqrm:3,7');"
+        "print(leading_failure(code, 'zero', tuned(code, 'zero')), 'numba' in sys.modules)"
+    )
+    assert python("-c", script).stdout.strip() == "(3, None) False"
+
+
+def test_refusals():
+    with pytest.raises(InputError, match="m up to 7"):
+        tuned(Code.parse("qrm:4,8"), None)
+    with pytest.raises(InputError, match="punctured"):
+        tuned(Code.parse("qrm:2,4"), "even")
