@@ -12,6 +12,7 @@ import sinter
 from qrmft._inputs import InputError
 from qrmft.analysis.crossing import Gap, bracket, crossing
 from qrmft.analysis.loading import Data
+from qrmft.analysis.orders import OrderRange, construction
 from qrmft.analysis.series import Series, series_of
 from qrmft.circuits.noise import Noise
 from qrmft.encoders import ENCODERS
@@ -21,17 +22,31 @@ from qrmft.sweep.labels import metadata_of, phrase
 
 @dataclass(frozen=True)
 class Comparison:
-    """The failure rate of `encoders[0]` over that of `encoders[1]`."""
+    """The failure rate of `encoders[0]` over that of `encoders[1]`.
+
+    `if_mended` is that ratio had the decoder's fallbacks never failed on the side that fails more; None if none did.
+    `orders` is the range over every gate order of these two constructions that was run here, if several were.
+    """
 
     label: str
     encoders: tuple[str, str]
     p: float
     ratio: Estimate
+    if_mended: Estimate | None = None
+    orders: OrderRange | None = None
+
+    @property
+    def leader(self) -> str | None:
+        """The encoder that fails less under this decoder, if the data can tell at 95%."""
+        return self._ahead(self.ratio)
 
     @property
     def winner(self) -> str | None:
-        """The encoder that fails less, if the data can tell at 95%."""
-        return self.encoders[0] if self.ratio.high < 1 else self.encoders[1] if self.ratio.low > 1 else None
+        """The leader, if it would still lead with the other's fallback failures all mended."""
+        return self.leader if self._ahead(self.if_mended or self.ratio) == self.leader else None
+
+    def _ahead(self, ratio: Estimate) -> str | None:
+        return self.encoders[0] if ratio.high < 1 else self.encoders[1] if ratio.low > 1 else None
 
 
 @dataclass(frozen=True)
@@ -74,7 +89,9 @@ def _rivals(data: Data) -> Iterator[tuple[Series, Series, int, int]]:
         if "encoder" in series.topics:
             groups.setdefault(series.without("encoder", "order"), []).append(series)
     for group in groups.values():
-        group.sort(key=lambda series: (rank.get(series.topics["encoder"], len(rank)), series.topics["encoder"]))
+        group.sort(
+            key=lambda series: (rank.get(construction(series.topics["encoder"]), len(rank)), series.topics["encoder"])
+        )
         for a, b in itertools.combinations(group, 2):
             for i, j in zip(*np.intersect1d(a.ps, b.ps, return_indices=True)[1:], strict=True):
                 yield a, b, int(i), int(j)
@@ -84,17 +101,30 @@ def _setting(series: Series) -> dict[str, str]:
     return {key: value for key, value in series.topics.items() if key not in ("encoder", "order")}
 
 
+def _compare(a: Series, b: Series, i: int, j: int) -> Comparison:
+    first, second = a.rates[i], b.rates[j]
+    mended = (a.mended[i], second) if first.value > second.value else (first, b.mended[j])
+    changed = (mended[0].value, mended[1].value) != (first.value, second.value)
+    names = a.topics["encoder"], b.topics["encoder"]
+    return Comparison(
+        phrase(_setting(a)), names, float(a.ps[i]), ratio(first, second), ratio(*mended) if changed else None
+    )
+
+
 def compare_encoders(data: Data) -> list[Comparison]:
     """The ratio of failure rates for every two encoders that were run at the same point."""
-    return [
-        Comparison(
-            phrase(_setting(a)),
-            (a.topics["encoder"], b.topics["encoder"]),
-            float(a.ps[i]),
-            ratio(a.rates[i], b.rates[j]),
-        )
-        for a, b, i, j in _rivals(data)
-    ]
+    keyed, groups = [], dict[tuple[Any, ...], list[Comparison]]()
+    for a, b, i, j in _rivals(data):
+        one = _compare(a, b, i, j)
+        key = (construction(one.encoders[0]), construction(one.encoders[1])), one.label, one.p, a.curve is None
+        keyed.append((key, one))
+        groups.setdefault(key, []).append(one)
+    ranges = {
+        key: OrderRange.of(key[0], [one.ratio for one in group], [one.winner for one in group])
+        for key, group in groups.items()
+        if len(group) > 1 and key[0][0] != key[0][1]
+    }
+    return [replace(one, orders=ranges.get(key)) for key, one in keyed]
 
 
 def idle_crossover(data: Data) -> list[IdleCrossover]:
@@ -118,6 +148,7 @@ def idle_crossover(data: Data) -> list[IdleCrossover]:
                 np.stack([a.resampled[:, i] for a, _, i, _ in rows], axis=1),
                 np.stack([b.resampled[:, j] for _, b, _, j in rows], axis=1),
             )
+            gap.signs[[(one := _compare(*row)).winner != one.leader for row in rows]] = 0
             results.append(_crossover(label, p, gap, first, second))
     return results
 

@@ -44,7 +44,7 @@ def _items(data: Any) -> Iterator[PathLike | Result]:
         yield data
     elif is_frame(data):
         yield from results_of_frame(data)
-    elif isinstance(data, Iterable) and not isinstance(data, bytes | Mapping) and getattr(data, "ndim", 1):
+    elif isinstance(data, Iterable) and not isinstance(data, bytes | Mapping) and getattr(data, "ndim", 1) != 0:
         for item in data:
             yield from _items(item)
     else:

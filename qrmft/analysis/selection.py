@@ -17,7 +17,7 @@ def select(data: Data, /, **wanted: object) -> list[Result]:
     options = {key: list(value) if isinstance(value, list | tuple) else [value] for key, value in wanted.items()}
     for name in list(options.get("code", [])):
         with contextlib.suppress(InputError):  # Another tool's files may call their codes anything.
-            options["code"].append(Code.parse(name).name)
+            options["code"].append(Code.parse(str(name)).name)
 
     def matches(result: Result) -> bool:
         known = _facts(result)
@@ -42,7 +42,9 @@ def select_where(results: list[Result], terms: list[str]) -> list[Result]:
                 f"--where {term}: no result has the key {typed!r}.{guess} The keys are: {', '.join(keys)}."
             )
         if key == "code" and any(map(has_code, facts)) and not any(_same(known.get(key), value) for known in facts):
-            Code.parse(value)  # Its error says why the name fits no code, or several.
+            Code.parse(
+                value if isinstance(value, Code) else str(value)
+            )  # Its error says why the name fits no code, or several.
         wanted.setdefault(key, []).append(value)
     return select(results, **wanted)
 

@@ -14,7 +14,7 @@ from qrmft.analysis.frames import frame_of, records_of
 from qrmft.analysis.loading import Data, load
 from qrmft.curves.evidence import resample_rate
 from qrmft.curves.results import FailureCurve
-from qrmft.sampling.estimate import Estimate, acceptance, failure_rate
+from qrmft.sampling.estimate import Estimate, acceptance, failure_rate, mended_rate
 from qrmft.sampling.source import stream_key
 from qrmft.sweep.labels import describe, metadata_of, mixed_revisions, p_key, phrase
 
@@ -29,6 +29,7 @@ class Series:
     metadata: dict[str, Any]
     ps: Array
     rates: list[Estimate]
+    mended: list[Estimate]  # the rates if every guess of the decoder had been right
     acceptances: list[Estimate | None]
     resampler: Callable[[np.random.Generator], Array]
     curve: FailureCurve | None = None
@@ -85,13 +86,15 @@ def series_of(data: Data) -> list[Series]:
         ps = sorted(group)
         rows = [group[p] for p in ps]
         rates, kept = [failure_rate(row) for row in rows], [acceptance(row) for row in rows]
-        result.append(Series(dict(topics), metadata_of(rows[0]), np.array(ps), rates, kept, partial(_resample, rows)))
+        mended, resampler = [mended_rate(row) for row in rows], partial(_resample, rows)
+        result.append(Series(dict(topics), metadata_of(rows[0]), np.array(ps), rates, mended, kept, resampler))
     for curve in curves:
         if points := [point for point in curve.points if point.p > 0]:
             ps, rates = [point.p for point in points], [point.estimate for point in points]
             resampler = partial(curve._evidence.resample, ps, RESAMPLINGS)
             kept, named = [point.acceptance for point in points], describe(curve.metadata, curve.decoder, mixed)
-            result.append(Series(named, curve.metadata, np.array(ps), rates, kept, resampler, curve))
+            mended = [point.mended for point in points]
+            result.append(Series(named, curve.metadata, np.array(ps), rates, mended, kept, resampler, curve))
     return result
 
 

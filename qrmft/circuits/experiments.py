@@ -12,7 +12,7 @@ from qrmft._inputs import InputError, choose, keywords, real_number
 from qrmft.circuits import blocks, gadgets
 from qrmft.circuits.builder import Builder
 from qrmft.circuits.ghz import ghz
-from qrmft.circuits.noise import KEYS, Labels, Noise, add_noise
+from qrmft.circuits.noise import Labels, Noise, add_noise
 from qrmft.circuits.options import OPTIONS
 from qrmft.circuits.verification import standard_verification
 from qrmft.codes import Code, CodeLike
@@ -143,17 +143,6 @@ class Experiment:
         setting = "" if self.kind.capacity else f", {self.encoder}, {self.noise} noise"
         options = "".join(f", {OPTIONS[key].phrase.format(value)}" for key, value in self._stated().items())
         return f"{self.name} on {self.code}{setting}{options}"
-
-
-def _number(value: object) -> str:
-    return f"{value:g}" if isinstance(value, int | float) else str(value)
-
-
-def noise_of(metadata: dict[str, Any]) -> str:
-    """The noise of a result. A file name splits `gate,idle=0.1` into two keys; this joins them again."""
-    return ",".join(
-        [str(metadata.get("noise", "")), *(f"{key}={_number(metadata[key])}" for key in KEYS if key in metadata)]
-    )
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,15 +1,11 @@
 """Argument parsing and printing. Each command loads only the layers it needs."""
 
-import contextlib
-import ctypes
-import functools
 import importlib
 import os
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from qrmft._inputs import InputError, QrmftWarning, WorkerError

@@ -7,11 +7,13 @@ from typing import Any
 
 from qrmft._inputs import InputError
 from qrmft.analysis import thresholds
-from qrmft.analysis.compare import compare_encoders, failure_split, idle_crossover
+from qrmft.analysis.compare import Comparison, compare_encoders, failure_split, idle_crossover
 from qrmft.analysis.loading import load
+from qrmft.analysis.orders import construction
 from qrmft.analysis.selection import select_where
 from qrmft.analysis.series import series_of
 from qrmft.cli.output import note, print_json, print_table
+from qrmft.encoders.names import FAN_OUTS, ORDERS
 from qrmft.sweep.labels import caveats, metadata_of, titles
 
 
@@ -40,22 +42,35 @@ def threshold(arguments: Namespace) -> None:
         print("Intervals are 95%.\n\n" + "\n\n".join("\n".join(map(str, items)) for items in found.values() if items))
 
 
+def _print_ratios(comparisons: list[Comparison]) -> None:
+    if not comparisons:
+        print("No two encoders were run at the same point.\n")
+        return
+    across = [c for c in comparisons if len(set(map(construction, c.encoders))) == 2]
+    rows = []
+    for c in across or comparisons:
+        winner = c.winner or ("cannot tell: the decoder's fallbacks could decide it" if c.leader else "cannot tell")
+        row = {"setting": c.label, "p": c.p, "encoders": " / ".join(c.encoders), "ratio": c.ratio, "winner": winner}
+        rows.append(row | ({"ratio with the loser's fallbacks mended": c.if_mended} if c.if_mended else {}))
+    print_table(rows, "Ratios of failure rates, with 95% intervals")
+    ranges = {id(c.orders): (c, c.orders) for c in across if c.orders}
+    if ranges:
+        rows = [
+            {"setting": c.label, "p": c.p, "encoders": " / ".join(span.encoders), "orders": span.count}
+            | {"least ratio": span.least, "greatest ratio": span.greatest, "winner": span.verdict}
+            for c, span in ranges.values()
+        ]
+        print_table(rows, "The same as ranges over gate order")
+    if single := [name for c in across if not c.orders for name in map(construction, c.encoders) if name in FAN_OUTS]:
+        print(
+            f"Where {single[0]} was run in one gate order, the verdict holds for that order only. For a range, add\n"
+            f"--encoder {' '.join(f'{single[0]},order={order}' for order in ORDERS[1:])},seed=1 to the sweep.\n"
+        )
+
+
 def compare(arguments: Namespace) -> None:
     data = _read(arguments)
-    rows = [
-        {
-            "setting": c.label,
-            "p": c.p,
-            "encoders": " / ".join(c.encoders),
-            "ratio": c.ratio,
-            "winner": c.winner or "cannot tell",
-        }
-        for c in compare_encoders(data)
-    ]
-    if rows:
-        print_table(rows, "Ratios of failure rates, with 95% intervals")
-    else:
-        print("No two encoders were run at the same point.\n")
+    _print_ratios(compare_encoders(data))
     if crossovers := idle_crossover(data):
         rows = [{"setting": c.label, "p": c.p, "idle / p": c.idle or "none", "note": c.note} for c in crossovers]
         print_table(rows, "Where idle noise changes the winner")

@@ -13,7 +13,7 @@ from qrmft._inputs import InputError
 from qrmft.circuits.experiments import Experiment
 from qrmft.cli.output import note, print_json, print_table
 from qrmft.sweep.keys import KEYS
-from qrmft.sweep.labels import caveats, describe, phrase
+from qrmft.sweep.labels import caveats, describe, file_name, phrase
 from qrmft.sweep.plan import Plan, make_plan
 from qrmft.sweep.points import CIRCUIT_HEADER
 from qrmft.sweep.run import run_plan
@@ -122,7 +122,7 @@ def circuits(arguments: Namespace) -> None:
     points = {(point.source, point.p): point for point in plan.points}.values()
     for point in points:
         metadata = point.source.metadata() | ({"p": point.p} if isinstance(point.source, Experiment) else {})
-        path = folder / (",".join(f"{key}={value}" for key, value in metadata.items()) + ".stim")
+        path = folder / f"{file_name(metadata)}.stim"
         path.write_text(f"{CIRCUIT_HEADER}\n{point.circuit()}\n# end\n")
         print(path)
     if any("order" in point.source.metadata() for point in points):

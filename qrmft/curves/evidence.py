@@ -7,7 +7,7 @@ Jeffreys intervals are combined in quadrature, each side apart.
 
 import math
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,7 @@ class Terms:
     harmless: int
     tail: float
     guessed: float
+    guessed_share: float
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Reading:
     fallbacks: float = 0
     doubts: tuple[float, ...] = ()
     unsampled: float = 0
+    fallback_share: float = 0
 
 
 @dataclass
@@ -110,21 +112,29 @@ class Evidence:
         mean, skews = float(self._means(p).sum()), self._log_skews(p)
         top = max(band.harmless + 1, math.ceil(mean + 4 * math.sqrt(mean)), max(band.strata, default=0) + 1)
         counts = np.arange(top + 1)
-        table = np.zeros((6, top + 1))
+        table = np.zeros((7, top + 1))
         for faults, stratum in band.strata.items():
             failed, passed = (_reweighted(mixes, skews) for mixes in (stratum.failed, stratum.passed))
             sizes = stratum.failed.total(), stratum.failed.total() + stratum.passed.total()
-            table[:, faults] = stratum.shots, *sizes, failed, failed + passed, stratum.fallbacks
-        shots, failed_count, kept, failed_sum, kept_sum, fallbacks = table
+            table[:, faults] = (
+                stratum.shots,
+                *sizes,
+                failed,
+                failed + passed,
+                stratum.fallbacks,
+                stratum.fallback_errors,
+            )
+        shots, failed_count, kept, failed_sum, kept_sum, fallbacks, missed = table
         weights = np.exp(counts * math.log(mean) - mean - gammaln(counts + 1))
         scales = [
             np.where(n > 0, total / np.maximum(n, 1), 1) for total, n in ((failed_sum, failed_count), (kept_sum, kept))
         ]
         if not self.postselects:
             scales[0] /= scales[1]
-        guessed = float(weights @ (fallbacks / np.maximum(shots, 1)))
+        guessed, missed, failing = np.array([fallbacks, missed, failed_count]) @ (weights / np.maximum(shots, 1))
+        tail, share = float(pdtrc(top, mean)), float(missed / failing) if failing else 0.0
         return Terms(
-            weights, shots, failed_count, kept, scales[0], scales[1], band.harmless, float(pdtrc(top, mean)), guessed
+            weights, shots, failed_count, kept, scales[0], scales[1], band.harmless, tail, float(guessed), share
         )
 
     def read(self, p: float) -> Reading:
@@ -136,8 +146,13 @@ class Evidence:
             counts = self.plain.get(p, Stratum())
             kept = counts.failed.total() + counts.passed.total()
             accepted = proportion(kept, counts.shots) if self.postselects and not self.retries else None
-            return Reading(proportion(counts.failed.total(), kept), accepted, counts.fallbacks / max(kept, 1))
-        return self._combine(self.terms(p, self.bands.get(key, Band(0))))
+            plain, share = (
+                proportion(counts.failed.total(), kept),
+                counts.fallback_errors / max(counts.failed.total(), 1),
+            )
+            return Reading(plain, accepted, counts.fallbacks / max(kept, 1), fallback_share=share)
+        terms = self.terms(p, self.bands.get(key, Band(0)))
+        return replace(self._combine(terms), fallback_share=terms.guessed_share)
 
     def _combine(self, terms: Terms) -> Reading:
         risky = np.arange(len(terms.weights)) > terms.harmless
@@ -198,7 +213,8 @@ class Evidence:
     def from_json(cls, saved: dict[str, Any]) -> "Evidence":
         def counts(entry: dict[str, Any]) -> Stratum:
             failed, passed = (Counter({int(k): int(v) for k, v in entry[key].items()}) for key in ("failed", "passed"))
-            return Stratum(int(entry["shots"]), int(entry["fallbacks"]), failed, passed)
+            missed = entry.get("fallback_errors", min(entry["fallbacks"], failed.total()))
+            return Stratum(int(entry["shots"]), int(entry["fallbacks"]), failed, passed, int(missed))
 
         return cls(
             **{key: saved[key] for key in ("metadata", "decoder", "postselects", "retries", "tuned", "ps")},

@@ -14,7 +14,10 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class CurvePoint:
-    """The failure rate at p, with 95% limits. `fallbacks` is the share of shots the decoder guessed."""
+    """The failure rate at p, with 95% limits.
+
+    `fallbacks` is the share of shots on which the decoder guessed, and `fallback_share` their share of the failures.
+    """
 
     p: float
     rate: float
@@ -23,10 +26,19 @@ class CurvePoint:
     kind: Kind
     acceptance: Estimate | None
     fallbacks: float
+    fallback_share: float = 0
 
     @property
     def estimate(self) -> Estimate:
         return Estimate(self.rate, self.low, self.high, self.kind)
+
+    @property
+    def mended(self) -> Estimate:
+        """The rate if every guess had been right. The interval keeps its width."""
+        cut = self.fallback_share * self.rate
+        return Estimate(
+            self.rate - cut, max(0, self.low - cut), self.high - cut, self.kind if cut < self.rate else "bound"
+        )
 
     def within(self, precision: float) -> bool:
         return self.estimate.within(precision)
@@ -48,7 +60,16 @@ class FailureCurve:
             reading = evidence.read(p)
             rate = reading.rate
             points.append(
-                CurvePoint(p, rate.value, rate.low, rate.high, rate.kind, reading.acceptance, reading.fallbacks)
+                CurvePoint(
+                    p,
+                    rate.value,
+                    rate.low,
+                    rate.high,
+                    rate.kind,
+                    reading.acceptance,
+                    reading.fallbacks,
+                    reading.fallback_share,
+                )
             )
         return cls(evidence.metadata, evidence.decoder, tuple(points), evidence)
 
@@ -68,7 +89,7 @@ class FailureCurve:
     @property
     def caveats(self) -> list[str]:
         """What a reader must know before trusting it."""
-        guessed = [point.p for point in self.points if point.fallbacks > FALLBACK_SHARE * point.high]
+        guessed = [(point.p, point.fallback_share) for point in self if point.fallback_share > FALLBACK_SHARE]
         known = self._evidence
         moved = [f"{pt.p:g}" for pt in self if pt.kind != "exact" and known.sampled_at(pt.p) != known.band_of(pt.p)]
         stale = (

@@ -24,6 +24,7 @@ from qrmft.decoders.base import Decoder
 from qrmft.decoders.exact import fits_exactly
 from qrmft.decoders.registry import Named
 from qrmft.encoders.build import EncoderLike
+from qrmft.sampling.estimate import fallback_errors
 from qrmft.sampling.judge import is_perfectionist, postselected
 from qrmft.sampling.source import stream_key
 from qrmft.sampling.strata import MOST_FAULTS, LabelledFaults, Strata, Stratum
@@ -293,7 +294,7 @@ def _take(
     if faults is None:
         stats, _ = jobs.sample(Point(experiment, p, decoder), key, first, shots)
         failed, passed = Counter({0: stats.errors}), Counter({0: stats.shots - stats.errors - stats.discards})
-        return Stratum(shots, stats.custom_counts["fallbacks"], failed, passed), stats.seconds
+        return Stratum(shots, stats.custom_counts["fallbacks"], failed, passed, fallback_errors(stats)), stats.seconds
     started = time.monotonic()
     counts, setup = _with_strata(experiment, decoder, p, lambda strata: strata.take(key, faults, first, shots))
     return counts, time.monotonic() - started - setup

@@ -2,30 +2,22 @@
 
 import contextlib
 import os
-from collections.abc import Callable
-from functools import partial
 from typing import TypeAlias
 
 import stim
 
-from qrmft._inputs import InputError, PathLike, choose
+from qrmft._inputs import InputError, PathLike
 from qrmft.codes import Code, CodeLike
 from qrmft.encoders.draft import Draft, Shape, check_state
 from qrmft.encoders.encoder import Encoder
 from qrmft.encoders.files import EncoderFile, flat_text
+from qrmft.encoders.names import FAN_OUTS, EncoderName
 from qrmft.encoders.optimized import optimized
 from qrmft.encoders.recursive import Partition, prune, recursive
 from qrmft.encoders.rows import fan_out
 
-ENCODERS: dict[str, Callable[[Shape], Draft]] = {
-    "recursive": recursive,
-    "row-reduced": partial(fan_out, reduced=True),
-    "naive": partial(fan_out, reduced=False),
-    "optimized": optimized,
-}
-
 EncoderChoice = str | EncoderFile
-"""A name from `ENCODERS`, or a file that has been read."""
+"""An `EncoderName` in its normal form, or a file that has been read."""
 EncoderLike: TypeAlias = PathLike | EncoderFile | Encoder | stim.Circuit
 
 
@@ -42,10 +34,7 @@ def find_encoder(value: EncoderLike) -> EncoderChoice:
         return EncoderFile("circuit", flat_text(str(value), "The encoder"), None)
     if is_encoder_file(value):
         return EncoderFile.read(value)
-    try:
-        return choose(value, ENCODERS, "encoder")
-    except InputError as error:
-        raise InputError(f"{error} Or give your own FILE.stim.") from None
+    return str(EncoderName.parse(value))
 
 
 def build_encoder(
@@ -53,7 +42,8 @@ def build_encoder(
 ) -> Encoder:
     """A circuit that encodes a message, or prepares every logical qubit in `zero` or `plus`.
 
-    `encoder` is a name, or your own circuit: a `.stim` file, a `stim.Circuit` or an `Encoder`.
+    `encoder` is a name, as in `row-reduced,order=random,seed=1`, or your own circuit:
+    a `.stim` file, a `stim.Circuit` or an `Encoder`.
 
     The state `even`, for punctured codes, holds the
     all-ones logical at 0 and takes the others as a message. `partition` picks the recursive encoder's Plotkin-i
@@ -69,10 +59,20 @@ def build_encoder(
         raise InputError(f"The {choice} encoder takes no partition. Leave it out, or use recursive.")
     if isinstance(choice, EncoderFile):
         return _named(choice.draft(code, state), code, choice, state)
-    construct = ENCODERS[choice] if partition is None else partial(recursive, partition=partition)
+    name = EncoderName.parse(choice)
+    if name.construction == "tuned":
+        from qrmft.encoders.tuning import tuned
+
+        return _named(tuned(code, state), code, choice, state)
     if state == "plus" and choice != "optimized":
-        return _named(construct(Shape.of(code, None)).fed_plus, code, choice, state)
-    return _named(construct(Shape.of(code, state)), code, choice, state)
+        return _named(_construct(name, Shape.of(code, None), partition).fed_plus, code, choice, state)
+    return _named(_construct(name, Shape.of(code, state), partition), code, choice, state)
+
+
+def _construct(name: EncoderName, shape: Shape, partition: Partition | None = None) -> Draft:
+    if name.construction in FAN_OUTS:
+        return fan_out(shape, reduced=name.construction != "naive", order=name.order, seed=name.seed)
+    return optimized(shape) if name.construction == "optimized" else recursive(shape, partition)
 
 
 def as_encoder(value: Encoder | CodeLike, state: str | None = None) -> Encoder:
@@ -91,10 +91,10 @@ def build_ancilla(code: Code, encoder: EncoderChoice, state: str) -> Encoder:
     An encoder fed |+> will not do: one fault on an input is a logical error, the same under every
     relabelling, so two faults pass any comparison of blocks. A file has no dual unless the code is its own.
     """
-    if state == "zero":
+    if state == "zero" or encoder == "tuned":
         return build_encoder(code, encoder, state)
     if not isinstance(encoder, EncoderFile):
-        return _named(ENCODERS[encoder](Shape.of(code, state).dual).dual, code, encoder, state)
+        return _named(_construct(EncoderName.parse(encoder), Shape.of(code, state).dual).dual, code, encoder, state)
     if code.rx == code.rz:
         with contextlib.suppress(InputError):
             return _named(encoder.draft(code, "zero").dual, code, encoder, state)

@@ -10,6 +10,7 @@ import stim
 from qrmft._bits import Array
 from qrmft.codes import Code
 from qrmft.codes.code import logicals
+from qrmft.encoders.moments import Moment
 
 
 def instruction(name: str, targets: Iterable[object] | Array) -> str:
@@ -24,6 +25,9 @@ class Encoder:
 
     Logical qubit i enters on qubit `inputs[i]`; every other qubit starts in |0>. Each of `layers` is an
     array of (control, target) rows on distinct qubits.
+
+    Any other circuit runs as `written`, and `layers` then lists its two-qubit gates. If it is `flagged`, the code
+    is on its first n qubits and the rest are measured.
     """
 
     code: Code
@@ -32,6 +36,19 @@ class Encoder:
     inputs: tuple[int, ...]
     hadamards: tuple[int, ...]
     layers: tuple[Array, ...]
+    written: tuple[Moment, ...] | None = None
+
+    @cached_property
+    def moments(self) -> tuple[Moment, ...]:
+        """The circuit as it runs, from its resets on."""
+        if self.written is not None:
+            return self.written
+        steps = [("R", np.delete(np.arange(self.code.n), self.inputs)), ("H", np.array(self.hadamards))]
+        return tuple(Moment.of(*step) for step in [*steps, *(("CX", layer) for layer in self.layers)] if len(step[1]))
+
+    @property
+    def flagged(self) -> bool:
+        return any(moment.checks for moment in self.moments)
 
     @property
     def cnot_count(self) -> int:

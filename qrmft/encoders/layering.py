@@ -27,9 +27,20 @@ def schedule(groups: Sequence[Array], n: int) -> list[Array]:
         if after_target[target] <= layer:
             after_target[target] = layer + 1
         placed.append(layer)
-    if not placed:
-        return []
-    return np.split(gates[np.argsort(placed, kind="stable")], np.cumsum(np.bincount(placed))[:-1])
+    return _by_layer(gates, placed)
+
+
+def in_order(gates: Array, n: int) -> list[Array]:
+    """Put each gate in the first layer after every earlier gate on its qubits, so that none passes another."""
+    free, placed = [0] * n, []
+    for control, target in gates.tolist():
+        placed.append(layer := max(free[control], free[target]))
+        free[control] = free[target] = layer + 1
+    return _by_layer(gates, placed)
+
+
+def _by_layer(gates: Array, placed: list[int]) -> list[Array]:
+    return np.split(gates[np.argsort(placed, kind="stable")], np.cumsum(np.bincount(placed))[:-1]) if placed else []
 
 
 def tighten(layers: list[Array], n: int) -> list[Array]:

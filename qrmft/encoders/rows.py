@@ -1,7 +1,7 @@
 """The naive and row-reduced encoders: each generator fans out from its leading qubit.
 
-Failure rates depend on the gate order, so it is fixed: rows from the highest degree down, packed into
-layers by letting commuting gates pass each other.
+Many of their gates commute, and failure rates depend strongly on which goes first. The default order is
+`layered`: rows from the highest degree down, packed by letting commuting gates pass each other.
 """
 
 import functools
@@ -13,14 +13,14 @@ from qrmft._bits import Array, span
 from qrmft._inputs import InputError
 from qrmft.codes.monomials import degrees
 from qrmft.encoders.draft import PLUS, ZERO, Draft, Shape
-from qrmft.encoders.layering import schedule, tighten
+from qrmft.encoders.layering import in_order, schedule, tighten
 
 MOST_GATES = 5_000_000
 _MOST_TIGHTENED = 300_000
 
 
 @functools.lru_cache(maxsize=4)
-def fan_out(shape: Shape, *, reduced: bool) -> Draft:
+def fan_out(shape: Shape, *, reduced: bool, order: str = "layered", seed: int = 0) -> Draft:
     if (count := fan_out_count(shape, reduced=reduced)) > MOST_GATES:
         raise InputError(
             f"This encoder would have {count:,} CNOTs; the limit is {MOST_GATES:,}. "
@@ -34,10 +34,33 @@ def fan_out(shape: Shape, *, reduced: bool) -> Draft:
         home[0] = rows[0][0]
     for name in np.flatnonzero(roles != ZERO)[::-1].tolist():
         if name or not shape.punctured:
-            order = shape.rx if roles[name] == PLUS else shape.top
-            rows.append(_support(name, shape.m, order if reduced else 0))
+            degree = shape.rx if roles[name] == PLUS else shape.top
+            rows.append(_support(name, shape.m, degree if reduced else 0))
     groups = [np.stack([np.full(len(row) - 1, row[0]), row[1:]], axis=1) for row in rows]
-    return Draft.on_points(shape, home, _shallowest(groups, 1 << shape.m) if count else [])
+    n = 1 << shape.m
+    if not count:
+        return Draft.on_points(shape, home, [])
+    if order == "layered":
+        return Draft.on_points(shape, home, _shallowest(groups, n))
+    gates = _shuffled(groups, n, seed) if order == "random" else _row_by_row(groups, rising=order == "ascending")
+    return Draft.on_points(shape, home, in_order(gates, n))
+
+
+def _row_by_row(groups: list[Array], *, rising: bool) -> Array:
+    """A punctured code's extra row has the heaviest control, so it goes first here too."""
+    control, target = (gates := np.concatenate(groups)).T
+    order = np.lexsort((target if rising else -target, control, -np.bitwise_count(control).astype(np.int64)))
+    return gates[order]
+
+
+def _shuffled(groups: list[Array], n: int, seed: int) -> Array:
+    """Each gate runs a random time after its target has finished fanning out, which is all that it must wait for."""
+    # The raw stream, unlike numpy's distributions, is the same in every version, and task ids depend on it.
+    stream, finished, times = np.random.PCG64(seed), np.zeros(n, np.uint64), []
+    for group in groups:
+        times.append(finished[group[:, 1]] + np.uint64(1) + (stream.random_raw(len(group)) >> np.uint64(24)))
+        finished[group[:1, 0]] = times[-1].max(initial=0)
+    return np.concatenate(groups)[np.argsort(np.concatenate(times), kind="stable")]
 
 
 def _shallowest(groups: list[Array], n: int) -> list[Array]:

@@ -18,7 +18,7 @@ from qrmft.analysis.thresholds import pseudo_threshold_of, thresholds_of
 from qrmft.plotting.legends import add_legend, add_legends_and_grow
 from qrmft.plotting.style import COLOURS, LINES, MARKERS, axes_or_new, set_title
 from qrmft.sampling.estimate import Estimate
-from qrmft.sweep.labels import phrase
+from qrmft.sweep.labels import FALLBACK_SHARE, phrase
 
 _MOST_PANELS = 12
 
@@ -121,11 +121,30 @@ def _draw_rates(ax: Axes, series: list[Series], looks: _Looks, *, thresholds: bo
         handles.append(Line2D([], [], color="0.3", marker="v", linestyle="", label="no failure: upper bound"))
     if ax.get_ylim()[1] > 1.5:
         ax.set_ylim(top=1.5)
+    handles += _mark_fallbacks(ax, series, looks)
     if thresholds:
         handles += _mark_thresholds(ax, series, looks)
     ax.set_ylabel("logical failure rate")
     set_title(ax, looks.title)
     return handles
+
+
+def _mark_fallbacks(ax: Axes, series: list[Series], looks: _Looks) -> list[Line2D]:
+    """Ring each point that the decoder's guesses may have raised, with a dotted line down to where it could be."""
+    ring: dict[str, Any] = {
+        "marker": "o",
+        "markersize": 10,
+        "fillstyle": "none",
+        "markeredgewidth": 0.7,
+        "linestyle": ":",
+    }
+    floor, marked = ax.get_ylim()[0], False
+    for s in series:
+        for p, rate, mended in zip(s.ps, s.rates, s.mended, strict=True):
+            if mended.value < max(rate.low, (1 - FALLBACK_SHARE) * rate.value):
+                heights, marked = [rate.value, max(floor, mended.value)], True
+                ax.plot([p, p], heights, color=looks.of(s)["color"], markevery=[0], scaley=False, **ring)
+    return [Line2D([], [], color="0.3", label="decoder fallbacks: may be lower", **ring)] * marked
 
 
 def _mark_thresholds(ax: Axes, series: list[Series], looks: _Looks) -> list[Line2D]:

@@ -12,7 +12,13 @@ from qrmft._inputs import InputError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
 MARKERS = "osD^PXph*<>"
 HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++")
-LINES: dict[str, Any] = {"recursive": "-", "row-reduced": "--", "optimized": ":", "naive": "-."}
+LINES: dict[str, Any] = {
+    "recursive": "-",
+    "row-reduced": "--",
+    "optimized": ":",
+    "naive": "-.",
+    "tuned": (0, (1, 1, 4, 1)),
+}
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -45,6 +45,16 @@ def failure_rate(stats: sinter.TaskStats) -> Estimate:
     return proportion(stats.errors, stats.shots - stats.discards)
 
 
+def fallback_errors(stats: sinter.TaskStats) -> int:
+    """The most failures that can have been the decoder's guesses. Older rows count guesses without their outcome."""
+    return int(min(stats.errors, stats.custom_counts["fallbacks"] - stats.custom_counts["fallback_successes"]))
+
+
+def mended_rate(stats: sinter.TaskStats) -> Estimate:
+    """The failure rate if every one of those guesses had been right."""
+    return proportion(stats.errors - fallback_errors(stats), stats.shots - stats.discards)
+
+
 def acceptance(stats: sinter.TaskStats) -> Estimate | None:
     """The share of shots kept or, where ancillas are retried, of ancillas; None without postselection."""
     counts = stats.custom_counts

@@ -65,9 +65,11 @@ class Judge:
                 f"{type(decoder).__name__} only decodes through files. Run it under plain sinter collect."
             ) from error
 
-    @property
-    def fallbacks(self) -> int:
-        return self._compiled.fallbacks if isinstance(self._compiled, Compiled) else 0
+    def guesses(self, wrong: Array) -> tuple[int, int]:
+        """How many of the rows last judged were fallbacks, and how many of those have a mistake in `wrong`."""
+        if not isinstance(self._compiled, Compiled) or not self._compiled.guessed.any():
+            return 0, 0
+        return int(self._compiled.guessed.sum()), int(any_set(wrong[self._compiled.guessed]).sum())
 
     def mistakes(self, rows: Array) -> tuple[Array, Array]:
         """The wrongly decoded observables of each row, as words, and which rows the decoder discarded."""

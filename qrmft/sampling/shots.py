@@ -65,11 +65,13 @@ class Shots(sinter.CompiledSampler):
 
     def take(self, key: int, first: int, shots: int, *, per_qubit: bool = False) -> sinter.AnonTaskStats:
         """Shots number `first` onward of the streams named by `key`."""
-        started, fallbacks = time.monotonic(), self._judge.fallbacks
+        started = time.monotonic()
         errors = discards = 0
         counts: Counter[str] = Counter()
         for batch in self._source.batches(key, first, shots, tries=self._tries):
             wrong, dropped = self._judge.mistakes(batch.rows)
+            guessed, missed = self._judge.guesses(wrong)
+            counts.update(fallbacks=guessed, fallback_errors=missed, fallback_successes=guessed - missed)
             discards += batch.discards + int(dropped.sum()) + batch.quiet * int(self._quiet_discarded[0])
             for rows, times in ((wrong, 1), (self._quiet_wrong, batch.quiet)):
                 failed = rows[any_set(rows)]
@@ -80,7 +82,6 @@ class Shots(sinter.CompiledSampler):
             ):
                 if cnots:
                     counts.update(ancilla_attempts=attempts, ancillas=passes, ancilla_cnots=attempts * cnots)
-        counts["fallbacks"] = self._judge.fallbacks - fallbacks
         counts["tallied"] = shots - discards
         counts["tallied_per_qubit"] = (shots - discards) * per_qubit
         return sinter.AnonTaskStats(shots, errors, discards, time.monotonic() - started, +counts)

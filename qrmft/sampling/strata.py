@@ -113,10 +113,12 @@ class Stratum:
     fallbacks: int = 0
     failed: Counter[int] = field(default_factory=Counter)
     passed: Counter[int] = field(default_factory=Counter)
+    fallback_errors: int = 0
 
     def add(self, other: "Stratum") -> None:
         self.shots += other.shots
         self.fallbacks += other.fallbacks
+        self.fallback_errors += other.fallback_errors
         self.failed += other.failed
         self.passed += other.passed
 
@@ -130,14 +132,15 @@ class Strata:
         self.nbytes = 60_000_000 + 8 * faults.model.effects.nbytes
 
     def take(self, key: int, faults: int, first: int, shots: int) -> Stratum:
-        result, fallbacks = Stratum(shots), self._judge.fallbacks
+        result = Stratum(shots)
         for batch in self._source.batches(key, first, shots, faults=faults):
             wrong, dropped = self._judge.mistakes(batch.rows)
             failed = any_set(wrong)
+            guessed, missed = self._judge.guesses(wrong)
+            result.add(Stratum(fallbacks=guessed, fallback_errors=missed))
             for counter, rows in ((result.failed, failed), (result.passed, ~failed & ~dropped)):
                 mixes, counts = np.unique(batch.kinds[rows], return_counts=True)
                 counter.update(dict(zip(mixes.tolist(), counts.tolist(), strict=True)))
-        result.fallbacks = self._judge.fallbacks - fallbacks
         return result
 
     def harmless(self, known: int, most_sets: int) -> int:

@@ -22,12 +22,18 @@ class Key:
     switch: bool = False
 
 
-ENCODER_NAMES = f"{', '.join(ENCODERS)} or your own FILE.stim"
+ENCODER_NAMES = f"{', '.join(ENCODERS)} or your own FILE.stim or FILE.qasm"
 KEYS = {
     "code": Key(
         "axis", "such as qrm:2,4, steane or [[15,1,3]] (default: qrm:2,4 qrm:3,6)", None, ["qrm:2,4", "qrm:3,6"]
     ),
-    "encoder": Key("axis", f"{ENCODER_NAMES} (default: the first two)", None, ["recursive", "row-reduced"]),
+    "encoder": Key(
+        "axis",
+        f"{ENCODER_NAMES} (default: the first two); row-reduced and naive take a gate order, as in "
+        "row-reduced,order=ascending, order=descending or order=random,seed=1",
+        None,
+        ["recursive", "row-reduced"],
+    ),
     "experiment": Key("axis", f"{', '.join(EXPERIMENTS)} (default: encode)", None, "encode"),
     "noise": Key(
         "axis", "gate (default), uniform or si1000, with any multiples of p, as in gate,idle=0.1,h=0", None, "gate"

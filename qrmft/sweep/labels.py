@@ -5,8 +5,8 @@ from typing import Any
 
 import sinter
 
-from qrmft.circuits.experiments import noise_of
 from qrmft.circuits.noise import KEYS
+from qrmft.sampling.estimate import fallback_errors
 
 _CODE_KEYS = ("family", "r", "m", "s", "n", "k", "d")
 _P_KEYS = ("p", "physical_error_rate", "error_rate", "noise_strength", "noise")
@@ -16,6 +16,22 @@ FALLBACK_SHARE = 0.1
 def metadata_of(stats: sinter.TaskStats) -> dict[str, Any]:
     metadata = stats.json_metadata
     return metadata if isinstance(metadata, dict) else {} if metadata is None else {"metadata": metadata}
+
+
+def file_name(metadata: dict[str, Any]) -> str:
+    """Terms that sinter reads back as metadata. An encoder's `order` is renamed, since a certificate has one too."""
+    return ",".join(f"{key}={str(value).replace(',order=', ',gate_order=')}" for key, value in metadata.items())
+
+
+def rejoined(metadata: dict[str, Any]) -> dict[str, Any]:
+    """A file name splits `gate,idle=0.1` into the keys `noise` and `idle`; this joins such settings to their names."""
+    rest = dict(metadata)
+    settings = {"noise": KEYS, "encoder": ("gate_order", "seed") if "gate_order" in rest else ()}
+    for name, keys in settings.items():
+        if isinstance(rest.get(name), str):
+            for key, value in [(key, rest.pop(key)) for key in keys if key in rest]:
+                rest[name] += f",{key.removeprefix('gate_')}={format(value, 'g' if isinstance(value, float) else '')}"
+    return rest
 
 
 def has_code(metadata: dict[str, Any]) -> bool:
@@ -43,16 +59,12 @@ def describe(metadata: dict[str, Any], decoder: str, mixed: Collection[str] = ()
     A revision is named only for the decoders in `mixed`, so whoever shows several results passes `mixed_revisions`.
     """
     hidden = [p_key(metadata)] + ["revision"] * (decoder not in mixed)
-    rest = {key: value for key, value in metadata.items() if key not in hidden}
+    rest = {key: value for key, value in rejoined(metadata).items() if key not in hidden}
     topics = {}
     if has_code(rest):
         family, r, m, s, n, k, d = (rest.pop(key, None) for key in _CODE_KEYS)
         topics["code"] = f"{family}:{r},{m}{'' if s is None else f',{s}'} [[{n},{k},{d}]]"
-    for key in ("experiment", "encoder"):
-        if key in rest:
-            topics[key] = str(rest.pop(key))
-    if "noise" in rest:
-        topics["noise"] = noise_of({key: rest.pop(key) for key in ("noise", *KEYS) if key in rest})
+    topics |= {key: str(rest.pop(key)) for key in ("experiment", "encoder", "noise") if key in rest}
     return topics | {"decoder": decoder} | {key: str(value) for key, value in sorted(rest.items())}
 
 
@@ -82,8 +94,8 @@ def caveats(results: Iterable[sinter.TaskStats]) -> list[str]:
                 f"{title}: no shot was discarded, so its flags were probably "
                 "ignored. Collect it with --postselect_detectors_with_non_zero_4th_coord."
             ] = None
-        if stats.custom_counts["fallbacks"] > max(2, FALLBACK_SHARE * stats.errors):
-            guessed.append(metadata.get("p", "its own"))
+        if fallback_errors(stats) > FALLBACK_SHARE * stats.errors:
+            guessed.append((metadata.get("p", "its own"), fallback_errors(stats) / stats.errors))
     return list(unflagged) + [
         note
         for name, (metadata, guessed) in curves.items()
@@ -98,10 +110,11 @@ def order_caveat(name: str, metadata: dict[str, Any]) -> list[str]:
     return [f"{name}: its ancillas are certified to order {order}, below the code's t = {(distance - 1) // 2}."]
 
 
-def fallback_caveat(name: str, ps: list[Any]) -> list[str]:
-    if not ps:
+def fallback_caveat(name: str, shares: list[tuple[Any, float]]) -> list[str]:
+    """`shares` holds each p and the share of its failures that were fallbacks."""
+    if not shares:
         return []
     return [
-        f"{name}: at p = {', '.join(map(str, ps))} the decoder often fell back on a guess, so the rate may be "
-        "above the best possible. To see by how much, compare the decoder fault-search,beam=256."
+        f"{name}: the decoder fell back on a guess in up to {', '.join(f'{s:.0%} (p = {p})' for p, s in shares)} of "
+        "the failures, so a better one might lower the rate by that much. Compare the decoder fault-search,beam=256."
     ]

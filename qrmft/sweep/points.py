@@ -14,8 +14,7 @@ import stim
 from qrmft._inputs import InputError, PathLike, QrmftWarning, as_path, read_text
 from qrmft._machine import memory_bytes
 from qrmft._stim_text import MOST_TEXT, parse_circuit
-from qrmft.circuits.experiments import EXPERIMENTS, Experiment, Kind, noise_of
-from qrmft.circuits.noise import KEYS
+from qrmft.circuits.experiments import EXPERIMENTS, Experiment, Kind
 from qrmft.decoders import ExactML, RMList
 from qrmft.decoders.exact import check_fits
 from qrmft.decoders.fault_search import FaultSearch, check_searchable
@@ -23,9 +22,11 @@ from qrmft.decoders.model import read_model
 from qrmft.decoders.registry import Named
 from qrmft.decoders.rm_list import read_rounds
 from qrmft.encoders.draft import Shape
+from qrmft.encoders.names import FAN_OUTS
 from qrmft.encoders.rows import fan_out_count
 from qrmft.sampling.judge import is_matcher, model_for
 from qrmft.sampling.shots import error_model
+from qrmft.sweep.labels import rejoined
 
 CIRCUIT_HEADER = "# Written by qrmft; the file is whole if it ends with the line '# end'."
 
@@ -70,10 +71,7 @@ class CircuitFile:
         stem = self.name.removesuffix(".stim")
         if not re.fullmatch(r"[^=,]+=[^=,]+(,[^=,]+=[^=,]+)*", stem):
             return {"file": self.name}
-        found = dict(sinter.comma_separated_key_values(stem + ".stim"))
-        if "noise" not in found:
-            return found
-        return {key: value for key, value in found.items() if key not in KEYS} | {"noise": noise_of(found)}
+        return rejoined(dict(sinter.comma_separated_key_values(stem + ".stim")))
 
     @property
     def kind(self) -> Kind | None:
@@ -170,8 +168,8 @@ def check_runnable(points: Iterable[Point]) -> None:
 def _check_memory(experiment: Experiment) -> None:
     code, kind = experiment.code, experiment.kind
     gates = code.n * code.m // 2
-    if experiment.encoder in ("row-reduced", "naive"):
-        gates = fan_out_count(Shape.of(code, None), reduced=experiment.encoder == "row-reduced")
+    if (construction := str(experiment.encoder).split(",")[0]) in FAN_OUTS:
+        gates = fan_out_count(Shape.of(code, None), reduced=construction != "naive")
     copies = 32 if kind.retries else 4 if kind.verifies else 1
     # About ten faults a gate, each naming a tenth of the detectors, held a few times over as text.
     if (needed := 20 * gates * copies * code.n) > memory_bytes() // 2:

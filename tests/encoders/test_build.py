@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import qrmft
 from qrmft import build_encoder, encodes, recurrence_count
-from qrmft.encoders import ENCODERS
 from qrmft.encoders.build import build_ancilla
 from qrmft.encoders.draft import Shape
 from qrmft.encoders.layering import schedule, tighten
@@ -16,6 +15,7 @@ from qrmft.encoders.rows import fan_out_count
 
 from helpers import all_codes
 
+ENCODERS = ("recursive", "row-reduced", "naive", "optimized")  # tuned has tests of its own
 TABLE_A = {
     (1, 3): (16, 12, 10, 3.375, 3.5, 10),
     (2, 4): (61, 53, 30, 7.0625, 7, 30),

@@ -1,0 +1,40 @@
+"""Encoders by name, with the settings that follow a name after commas."""
+
+from dataclasses import dataclass
+
+from qrmft._inputs import InputError, choose, split_settings, whole_number
+
+ENCODERS = ("recursive", "row-reduced", "naive", "optimized", "tuned")
+FAN_OUTS = ("row-reduced", "naive")
+ORDERS = ("layered", "ascending", "descending", "random")
+
+
+@dataclass(frozen=True)
+class EncoderName:
+    """A construction and, for the two whose gates commute in large groups, the order of those gates.
+
+    >>> print(EncoderName.parse("Row_Reduced, order=random"), EncoderName.parse("naive,order=layered"))
+    row-reduced,order=random,seed=0 naive
+    """
+
+    construction: str
+    order: str = "layered"
+    seed: int = 0
+
+    @classmethod
+    def parse(cls, text: object) -> "EncoderName":
+        try:
+            construction = choose(text.split(",")[0] if isinstance(text, str) else text, ENCODERS, "encoder")
+        except InputError as error:
+            raise InputError(f"{error} Or give your own FILE.stim or FILE.qasm.") from None
+        if "," in str(text) and construction not in FAN_OUTS:
+            raise InputError(f"The {construction} encoder takes no settings; only {' and '.join(FAN_OUTS)} do.")
+        settings = split_settings(str(text), ("order", "seed"), "encoder")
+        order = choose(settings.get("order", "layered"), ORDERS, "gate order")
+        if "seed" in settings and order != "random":
+            raise InputError(f"The encoder {text!r} has a seed, which only order=random uses. Add that, or drop it.")
+        return cls(construction, order, whole_number(settings.get("seed", 0), "The encoder's seed", least=0))
+
+    def __str__(self) -> str:
+        order = f",order={self.order}" * (self.order != "layered")
+        return self.construction + order + f",seed={self.seed}" * (self.order == "random")
