@@ -3,6 +3,7 @@
 import itertools
 import re
 
+import numpy as np
 import stim
 
 from qrmft._inputs import InputError
@@ -12,6 +13,11 @@ MOST_TARGETS = 10_000_000
 MOST_QUBITS = 1_000_000
 MOST_DETECTORS = 100_000
 MOST_NESTING = 20
+MOST_NOISY_TARGETS = 1_000_000
+MOST_FLIPS = 50_000_000
+_PROBES = 256
+_NOISY = "|".join(name for name, gate in stim.gate_data().items() if gate.is_noisy_gate)
+_CHANNEL = re.compile(rf"\s*({_NOISY})(?:\[[^\]]*\])?\(([^)]*)\)(.*)")
 
 
 def parse_circuit(text: str, name: object, *, most_targets: int = MOST_TARGETS) -> stim.Circuit:
@@ -53,3 +59,42 @@ def _unrolled(circuit: stim.Circuit) -> int:
         else max(1, str(item).count(" "))
         for item in circuit
     )
+
+
+def check_model_size(text: str, name: object) -> None:
+    """Refuse a circuit, given as Stim prints it, whose error model would be too large to build or read."""
+    lines = text.splitlines()
+    channels = list(map(_CHANNEL.match, lines))
+    repeats, noisy = [1], 0
+    for line, channel in zip(lines, channels, strict=True):
+        if channel:
+            noisy += repeats[-1] * channel[3].count(" ")
+        elif line.endswith("{"):
+            repeats.append(repeats[-1] * int(line.split()[-2]))
+        elif line.strip() == "}":
+            repeats.pop()
+    if noisy > (most := max(MOST_NOISY_TARGETS, len(text))):
+        raise InputError(
+            f"{name} has {noisy:,} noisy targets once its REPEATs are unrolled; the limit is {most:,}. "
+            "Take a smaller circuit."
+        )
+    # With about one fault a shot, all equally likely, a shot shows how many detectors the average fault flips.
+    rate = 1 / max(noisy, 2)
+    probe = "\n".join(_at_rate(found, rate) if found else line for line, found in zip(lines, channels, strict=True))
+    simulator = stim.FlipSimulator(batch_size=_PROBES, disable_stabilizer_randomization=True, seed=0)
+    try:
+        simulator.do(stim.Circuit(probe))
+    except (ValueError, IndexError):
+        return  # Building the model names the mistake.
+    flips = np.count_nonzero(np.unpackbits(simulator.get_detector_flips(bit_packed=True))) / _PROBES / rate
+    # Wide encoders are long as well as dense, whereas a model that grows as a square soon outruns its text.
+    if flips > (most := max(MOST_FLIPS, 100 * len(text))):
+        raise InputError(
+            f"{name} has too large an error model: its faults flip about {flips:.0e} detectors in all, and the limit "
+            f"is {most:.0e}. Let each detector compare a measurement with the one before, or take fewer rounds."
+        )
+
+
+def _at_rate(channel: re.Match[str], rate: float) -> str:
+    used = [float(argument) > 0 for argument in channel[2].split(",")]
+    return f"{channel[1]}({','.join(str(on * rate / max(1, sum(used))) for on in used)}){channel[3]}"

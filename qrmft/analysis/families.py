@@ -5,9 +5,8 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from qrmft.analysis.series import Series
-from qrmft.sweep.labels import has_code, phrase
+from qrmft.sweep.labels import DISTANCE_KEYS, has_code, phrase
 
-DISTANCE_KEYS = ("d", "distance", "code_distance", "dist", "l", "size")
 _ROUNDS_KEYS = ("rounds", "r", "num_rounds", "n_rounds", "nrounds", "cycles", "num_cycles")
 _SIZE_KEYS = ("qubits", "q", "n", "num_qubits", "n_qubits", "nqubits")
 _RULES: tuple[Callable[[float, float], float], ...] = (
@@ -61,7 +60,10 @@ def _by_distance(series: list[Series]) -> list[list[Series]]:
         """A text that follows the distance, such as the name `surface_d5`, without the part that does."""
         if key not in named:
             return s.topics[key]
-        return "" if key == "code" else re.sub(r"\d+", "#", s.topics[key])
+        name = _unnumbered(s.topics[key])
+        # Codes may each have a name of their own, such as steane and golay.
+        alone = {stated_distance(o) for o in series if _unnumbered(o.topics[key]) == name} == {stated_distance(s)}
+        return "" if key == "code" and alone else name
 
     named = [key for key in keys if key not in ("decoder", "revision") and _one_distance_each(series, key)]
     families = []
@@ -71,6 +73,10 @@ def _by_distance(series: list[Series]) -> list[list[Series]]:
         for family in _grouped(group, lambda s, fixed=fixed: tuple(_number(s, key) for key in fixed)):
             families += _untangled(family, following)
     return families
+
+
+def _unnumbered(text: str) -> str:
+    return re.sub(r"\d+", "#", text)
 
 
 def _untangled(series: list[Series], keys: list[str]) -> list[list[Series]]:

@@ -35,7 +35,7 @@ def load(data: Data) -> tuple[list[sinter.TaskStats], list[FailureCurve]]:
             if text.lstrip().startswith(("{", "[")):
                 curves += [FailureCurve.of(e, e.ps) for e in parse_curves(text, name).values() if e.ps]
             else:
-                files.append(Source(name, list(parse_rows(text, name))))
+                files.append(Source(name, parse_rows(text, name)))
     return merged(counted_once(files + loose_sources(rows))), _distinct(curves)
 
 

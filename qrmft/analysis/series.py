@@ -16,7 +16,7 @@ from qrmft.curves.evidence import resample_rate
 from qrmft.curves.results import FailureCurve
 from qrmft.sampling.estimate import Estimate, acceptance, failure_rate, mended_rate
 from qrmft.sampling.source import stream_key
-from qrmft.sweep.labels import describe, metadata_of, mixed_revisions, p_key, phrase
+from qrmft.sweep.labels import along_p, describe, metadata_of, mixed_revisions, p_key, phrase
 
 RESAMPLINGS = 1000
 
@@ -71,23 +71,24 @@ def series_of(data: Data) -> list[Series]:
     stats, curves = load(data)
     mixed = mixed_revisions([(metadata_of(s), s.decoder) for s in stats] + [(c.metadata, c.decoder) for c in curves])
     groups: dict[tuple[Any, ...], dict[float, sinter.TaskStats]] = {}
+    stats = [row for row in stats if _p(row) > 0 and row.shots]
+    shared = {row.strong_id: metadata for row, metadata in zip(stats, along_p(stats), strict=True)}
     for row in stats:
-        metadata = metadata_of(row)
-        if isinstance(p := metadata.get(p_key(metadata)), int | float) and p > 0 and row.shots:
-            group = groups.setdefault(tuple(describe(metadata, row.decoder, mixed).items()), {})
-            if p in group:
-                raise InputError(
-                    f"Two different tasks are both {phrase(describe(metadata, row.decoder, mixed))} at p = {p:g}. "
-                    "They ran different circuits or masks, so keep them in separate files."
-                )
-            group[p] = row
+        named = describe(shared[row.strong_id], row.decoder, mixed)
+        group = groups.setdefault(tuple(named.items()), {})
+        if (p := _p(row)) in group:
+            raise InputError(
+                f"Two different tasks are both {phrase(named)} at p = {p:g}. "
+                "They ran different circuits or masks, so keep them in separate files."
+            )
+        group[p] = row
     result = []
     for topics, group in groups.items():
         ps = sorted(group)
         rows = [group[p] for p in ps]
         rates, kept = [failure_rate(row) for row in rows], [acceptance(row) for row in rows]
         mended, resampler = [mended_rate(row) for row in rows], partial(_resample, rows)
-        result.append(Series(dict(topics), metadata_of(rows[0]), np.array(ps), rates, mended, kept, resampler))
+        result.append(Series(dict(topics), shared[rows[0].strong_id], np.array(ps), rates, mended, kept, resampler))
     for curve in curves:
         if points := [point for point in curve.points if point.p > 0]:
             ps, rates = [point.p for point in points], [point.estimate for point in points]
@@ -96,6 +97,11 @@ def series_of(data: Data) -> list[Series]:
             mended = [point.mended for point in points]
             result.append(Series(named, curve.metadata, np.array(ps), rates, mended, kept, resampler, curve))
     return result
+
+
+def _p(row: sinter.TaskStats) -> float:
+    metadata = metadata_of(row)
+    return p if isinstance(p := metadata.get(p_key(metadata)), int | float) else 0
 
 
 def _resample(rows: list[sinter.TaskStats], rng: np.random.Generator) -> Array:

@@ -1,7 +1,7 @@
 """`threshold`, `compare` and `plot`: commands that read results."""
 
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +39,21 @@ def threshold(arguments: Namespace) -> None:
     if arguments.json:
         print_json({key: [asdict(item) for item in items] for key, items in found.items()})
     else:
-        print("Intervals are 95%.\n\n" + "\n\n".join("\n".join(map(str, items)) for items in found.values() if items))
+        crossings = [found["thresholds"], found["pseudo_thresholds"]]
+        blocks = [[item for item in items if item.kind] for items in crossings]
+        blocks += [found["slopes"], _folded([item for items in crossings for item in items if not item.kind])]
+        print("Intervals are 95%.\n\n" + "\n\n".join("\n".join(map(str, items)) for items in blocks if items))
+
+
+def _folded(refusals: list[thresholds.Threshold]) -> list[thresholds.Threshold]:
+    """Refusals with the same reason and advice, as one."""
+    labels: dict[thresholds.Threshold, list[str]] = {}
+    for refusal in refusals:
+        labels.setdefault(replace(refusal, label=""), []).append(refusal.label)
+    return [
+        replace(refusal, label=first + f" (and {len(rest)} more)" * bool(rest))
+        for refusal, (first, *rest) in labels.items()
+    ]
 
 
 def _print_ratios(comparisons: list[Comparison]) -> None:

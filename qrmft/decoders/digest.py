@@ -2,6 +2,7 @@
 
 sinter's ids ignore a decoder's settings and code. Code from an installed release stands by its name and version.
 Any other code is followed through everything it names: functions, classes, modules and data.
+An object that hides its state stands by the source file of the user's module that names it.
 """
 
 import contextlib
@@ -11,6 +12,7 @@ import hashlib
 import importlib
 import importlib.metadata
 import importlib.util
+import re
 import site
 import sys
 import sysconfig
@@ -38,12 +40,15 @@ _BOOKKEEPING = frozenset(
         "_abc_impl",
     ]
 )
+# These close over a cache that fills as `singledispatch` runs; its `registry` says all that matters.
+_DISPATCHING = frozenset(["register", "dispatch", "_clear_cache"])
+_MAKES_SETS = re.compile(r"\b(frozen)?set\(|\.keys\(\) *[-&|^]|(=|\bin|\() *\{[^{}:]+\}")
 
 
 def digest(decoder: Any) -> str:
     """Twelve hexadecimal digits that, unlike those of a pickle or a repr, are the same in every process."""
     version = str(decoder.revision) if isinstance(decoder, Decoder) else _release(type(decoder).__module__)
-    return hashlib.sha256(repr((version, _Walk().describe(decoder))).encode()).hexdigest()[:12]
+    return hashlib.sha256(repr((version, _Walk(type(decoder).__module__).describe(decoder))).encode()).hexdigest()[:12]
 
 
 @functools.cache
@@ -85,8 +90,25 @@ def _imports(function: types.FunctionType) -> Iterator[types.ModuleType]:
                     yield sys.modules[name]
 
 
+def _source(module: str) -> str:
+    """The text of a user's module; '' for any other, and for one without a file."""
+    file = str(getattr(sys.modules.get(module), "__file__", ""))
+    if file.endswith(".py") and _release(module) is None:
+        with contextlib.suppress(OSError):
+            return Path(file).read_text(encoding="utf-8", errors="replace")
+    return ""
+
+
+def _attributes(value: Any) -> list[tuple[str, Any]]:
+    """In order of name, since the order of definition changes nothing."""
+    names = getattr(value, "__dict__", {})
+    hidden = _BOOKKEEPING | _DISPATCHING if "registry" in names and "__wrapped__" in names else _BOOKKEEPING
+    return [(name, names[name]) for name in sorted(names, key=str) if name not in hidden]
+
+
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, home: str) -> None:
+        self._home = home, 0  # The user's module being read, and how many objects were open on entering it.
         self._open: list[int] = []
         self._code: dict[int, str] = {}
 
@@ -96,25 +118,27 @@ class _Walk:
         if id(value) in self._open or len(self._open) > _DEEPEST:
             return type(value).__qualname__
         self._open.append(id(value))
+        outer = self._home
         try:
             return self._program(value) if isinstance(value, type | types.FunctionType) else self._data(value)
         finally:
+            self._home = outer
             self._open.pop()
 
     def _program(self, value: Any) -> str:
         # A wrapper borrows the wrapped function's `__module__`; its globals say where it was written.
         home = value.__module__ if isinstance(value, type) else value.__globals__.get("__name__")
-        if (version := _release(str(home))) is not None and (wrapped := getattr(value, "__wrapped__", None)):
-            return repr(self.describe(wrapped))
+        if (version := _release(str(home))) is not None and "__wrapped__" in vars(value):
+            return repr(self.describe(_attributes(value)))
         if version is not None and "<locals>" not in value.__qualname__:
             return str(value.__qualname__)
+        if version is None:
+            self._home = str(home), len(self._open)
         if id(value) not in self._code:
-            parts = self._class(value) if isinstance(value, type) else self._function(value)
+            parts = [value.__bases__] if isinstance(value, type) else self._function(value)
+            parts.append(_attributes(value))
             self._code[id(value)] = hashlib.sha256(repr([self.describe(part) for part in parts]).encode()).hexdigest()
         return self._code[id(value)]
-
-    def _class(self, kind: type) -> list[Any]:
-        return [kind.__bases__, {name: item for name, item in vars(kind).items() if name not in _BOOKKEEPING}]
 
     def _function(self, function: types.FunctionType) -> list[Any]:
         names = sorted({name for code in _nested(function.__code__) for name in code.co_names})
@@ -131,7 +155,7 @@ class _Walk:
 
     def _data(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            return self.describe(value.tolist()) if value.dtype == object else value.tolist()
+            return str(value.dtype), self.describe(value.tolist()) if value.dtype == object else value.tolist()
         if isinstance(value, types.CodeType):
             return value.co_code, value.co_names, self.describe(value.co_consts)
         if isinstance(value, types.ModuleType):
@@ -140,20 +164,58 @@ class _Walk:
                 return hashlib.sha256(Path(file).read_bytes()).hexdigest()
             return value.__name__, version
         if isinstance(value, types.BuiltinFunctionType):
-            return value.__qualname__, self.describe(sys.modules.get(value.__module__ or ""))
-        if isinstance(value, Mapping):
-            return sorted((str(self.describe(key)), repr(self.describe(item))) for key, item in value.items())
-        if isinstance(value, list | tuple | set | frozenset):
-            items = [repr(self.describe(item)) for item in value]
-            return items if isinstance(value, list | tuple) else sorted(items)
+            owner = None if isinstance(value.__self__, types.ModuleType) else value.__self__
+            return value.__qualname__, self.describe([sys.modules.get(value.__module__ or ""), owner])
         if isinstance(value, types.MethodType):
             return self.describe([value.__func__, value.__self__])
-        # Static methods, properties, caches and numba's kernels all stand for the function inside them.
-        for name in ("__wrapped__", "py_func", "fget", *["func"] * isinstance(value, functools.cached_property)):
-            if callable(inner := getattr(value, name, None)):
-                return self.describe(inner)
+        own = _release(type(value).__module__) is None
+        if isinstance(value, Mapping | list | tuple | set | frozenset):
+            extras = self.describe([type(value), _attributes(value)]) if own else None
+            return self._items(value), extras, self.describe(getattr(value, "default_factory", None))
+        if not own and not isinstance(value, functools.partial):
+            if hasattr(value, "cache_info"):
+                return self.describe(_attributes(value))
+            # Static methods, properties and numba's kernels all stand for the function inside them.
+            for name in ("__wrapped__", "py_func", "fget", *["func"] * isinstance(value, functools.cached_property)):
+                if callable(inner := getattr(value, name, None)):
+                    return self.describe(inner)
+        return self.describe(type(value)), self.describe(self._state(value))
+
+    def _items(self, value: Any) -> list[Any]:
+        if not isinstance(value, Mapping):
+            items = [self.describe(item) for item in value]
+            return items if isinstance(value, list | tuple) else sorted(items, key=repr)
+        items = [(self.describe(key), self.describe(item)) for key, item in value.items()]
+        if not isinstance(value, dict):
+            return sorted(items, key=repr)
+        # A dict filled from a set of names has another order in each process, so there the source stands for it.
+        if len(value) > 1 and not all(isinstance(key, int | float) for key in value):
+            sources = self._sources()
+            if any(map(_MAKES_SETS.search, sources)):
+                return [sorted(items, key=repr), sources]
+        return items
+
+    def _state(self, value: Any) -> Any:
+        if isinstance(value, np.ufunc):
+            return value.__name__
         try:
-            state = value.__reduce_ex__(2)[1:3]
-        except TypeError:
-            state = getattr(value, "__dict__", None)
-        return self.describe(type(value)), self.describe(state)
+            reduced = value.__reduce_ex__(2)
+        except Exception:  # Each library refuses pickling with an error of its own.
+            return _attributes(value), self._sources()
+        if isinstance(reduced, str):
+            return reduced
+        _, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
+        if isinstance(state, dict):
+            state = sorted((pair for pair in state.items() if pair[0] not in _BOOKKEEPING), key=lambda p: str(p[0]))
+        return arguments, state, list(items or ()), list(pairs or ())
+
+    def _sources(self) -> list[str]:
+        """The text of the module being read, and of those it names that hold the object being described."""
+        home, depth = self._home
+        text, holders = _source(home), set(self._open[depth:])
+        words = set(re.findall(r"\w+", text)) - {"__main__"}
+        return [text] + [
+            source
+            for name in sorted(name for name in list(sys.modules) if name.rpartition(".")[2] in words)
+            if name != home and (source := _source(name)) and holders & set(map(id, vars(sys.modules[name]).values()))
+        ]

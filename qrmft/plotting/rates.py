@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from qrmft._inputs import InputError
+from qrmft._inputs import InputError, switch
 from qrmft.analysis.families import stated_distance
 from qrmft.analysis.loading import Data
 from qrmft.analysis.series import Series, series_of
@@ -101,6 +101,7 @@ def _panel(ax: Axes, series: Sequence[Series], looks: _Looks, field: str) -> boo
 
 def plot_rates(data: Data, ax: Axes | None = None, *, thresholds: bool = True) -> Axes:
     """Failure against p, log-log, with 95% intervals. A point with no failure is drawn as an upper bound."""
+    thresholds = switch(thresholds, "thresholds")
     series = series_of(data)
     looks, target = _Looks(series), axes_or_new(ax)
     _finish(target, _draw_rates(target, series, looks, thresholds=thresholds), own=ax is None)

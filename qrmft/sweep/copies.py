@@ -1,7 +1,7 @@
 """Counting shots once when they arrive twice: in a copied file, an older copy, or rows beside their file.
 
 Rows carry no serial number, so a copy is known by its counts and its running time. Independent runs can agree on one
-task by chance, so two sources are judged on all the tasks they share. Rows of one file are never compared.
+task by chance, so two sources are judged on all the tasks they share. Rows under one header are never compared.
 """
 
 import itertools
@@ -16,6 +16,7 @@ import sinter
 from qrmft._inputs import QrmftWarning
 
 _TELLING_ERRORS = 20  # Independent runs often open alike, but only while their rows hold next to no failures.
+_TELLING_SECONDS = 0.1  # From here on a time has three digits, which seldom agree by chance.
 _COUNTS = ("shots", "errors", "discards")
 _Rows = list[sinter.TaskStats]
 _Mark = tuple[str, int, int, int, float]
@@ -63,6 +64,33 @@ def counted_once(sources: list[Source]) -> _Rows:
     return [row for own in rows.values() for row in own]
 
 
+def joined_once(parts: list[_Rows], name: str) -> _Rows:
+    """The rows under each header of one file, less those that repeat the rows under an earlier header."""
+    earlier: dict[_Mark, list[_Rows]] = {}
+    rows: _Rows = []
+    repeated = 0
+    for part in filter(None, parts):
+        alike = earlier.setdefault(_mark(part[0]), [])
+        copy: _Rows = []
+        for other in alike:
+            opening = _opening(other, part)
+            if len(opening) > len(copy) and (len(opening) == min(len(other), len(part)) or _is_telling(opening)):
+                copy = opening
+        if len(copy) < len(part):
+            alike.append(part)
+        copied = set(map(id, copy))
+        rows += [row for row in part if id(row) not in copied]
+        repeated += sum(row.shots for row in copy)
+    if repeated:
+        warnings.warn(
+            f"{name} repeats {repeated} shots after a repeated header. They are counted once; "
+            "if they are from independent runs, delete that header.",
+            QrmftWarning,
+            stacklevel=3,
+        )
+    return rows
+
+
 def _drop_contained(first: dict[str, _Rows], second: dict[str, _Rows]) -> int:
     """If on every shared task one side holds all the other's shots, drop the lesser. Returns the shots dropped."""
     lesser = {}
@@ -78,15 +106,27 @@ def _drop_contained(first: dict[str, _Rows], second: dict[str, _Rows]) -> int:
 
 def _drop_opening(first: Source, second: Source, kept: dict[str, _Rows]) -> int:
     """Two copies of a file that were both continued open with the same rows. Returns the shots dropped."""
-    pairs = zip(first.rows, second.rows, strict=False)
-    opening = [row for _, row in itertools.takewhile(lambda pair: _mark(pair[0]) == _mark(pair[1]), pairs)]
-    if sum(row.errors for row in opening) < _TELLING_ERRORS or not any(row.seconds for row in opening):
+    if not _is_telling(opening := _opening(first.rows, second.rows)):
         return 0
     repeated, shots = set(map(id, opening)), 0
     for task, rows in kept.items():
         shots += sum(row.shots for row in rows if id(row) in repeated)
         kept[task] = [row for row in rows if id(row) not in repeated]
     return shots
+
+
+def _opening(first: _Rows, second: _Rows) -> _Rows:
+    """The rows with which `second` opens just as `first` does."""
+    pairs = itertools.takewhile(lambda pair: _mark(pair[0]) == _mark(pair[1]), zip(first, second, strict=False))
+    return [row for one, row in pairs if one.custom_counts == row.custom_counts]
+
+
+def _is_telling(opening: _Rows) -> bool:
+    """Whether independent runs would hardly both open with these rows."""
+    errors, seconds = sum(row.errors for row in opening), sum(row.seconds for row in opening)
+    if seconds >= _TELLING_SECONDS:
+        return errors > 0 or len(opening) > 2
+    return errors >= _TELLING_ERRORS and seconds > 0
 
 
 def _holds(whole: _Rows, part: _Rows) -> bool:

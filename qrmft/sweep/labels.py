@@ -1,5 +1,6 @@
 """What a row of results is about, read from its metadata, which may come from any tool."""
 
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -10,6 +11,8 @@ from qrmft.sampling.estimate import fallback_errors
 
 _CODE_KEYS = ("family", "r", "m", "s", "n", "k", "d")
 _P_KEYS = ("p", "physical_error_rate", "error_rate", "noise_strength", "noise")
+DISTANCE_KEYS = ("d", "distance", "code_distance", "dist", "l", "size")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:[eE]-?\d+)?")
 FALLBACK_SHARE = 0.1
 
 
@@ -43,6 +46,55 @@ def p_key(metadata: dict[str, Any]) -> str:
     """The key of the physical error rate, which other tools do not always call p."""
     rates = (key for key in _P_KEYS if isinstance(value := metadata.get(key), float) and 0 <= value <= 1)
     return "p" if "p" in metadata else next(rates, "p")
+
+
+def along_p(rows: list[sinter.TaskStats]) -> list[dict[str, Any]]:
+    """Each row's metadata, with values that follow p put as their rule, such as `5p`, so that a curve's rows agree.
+
+    Every row must have a positive p.
+    """
+    result = [metadata_of(row) for row in rows]
+    cohorts: dict[tuple[Any, ...], list[int]] = {}
+    for index, (row, metadata) in enumerate(zip(rows, result, strict=True)):
+        if not has_code(metadata):
+            cohorts.setdefault((row.decoder, p_key(metadata), *sorted(metadata)), []).append(index)
+    for indices in cohorts.values():
+        for index, metadata in zip(indices, _by_rule([result[i] for i in indices]), strict=True):
+            result[index] = metadata
+    return result
+
+
+def _by_rule(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of the metadata as it is, with plain rules and with vague ones too, the first that makes the fewest curves."""
+    rate = p_key(points[0])
+    ps = [point[rate] for point in points]
+    plain, vague = [dict(point) for point in points], [dict(point) for point in points]
+    for key in points[0]:
+        if key == rate or key.lower() in (*DISTANCE_KEYS, "k", "revision"):
+            continue
+        values = [str(point[key]) for point in points]
+        rules = [_rule(point[key], p) for point, p in zip(points, ps, strict=True)]
+        if len(set(rules)) < len(set(values)):
+            for one, other, rule in zip(plain, vague, rules, strict=True):
+                one[key] = other[key] = rule
+        elif len(set(ps)) > 2 and len(set(zip(values, ps, strict=True))) == len(set(values)):
+            for other, value in zip(vague, values, strict=True):
+                other[key] = re.sub(rf"[0-9a-f]{{8,}}|{_NUMBER.pattern}", "#", value)
+
+    def curves(version: list[dict[str, Any]]) -> int:
+        names = [tuple(describe(point, "", [""]).items()) for point in version]
+        clash = len(set(zip(names, ps, strict=True))) < len(version)
+        return len(version) + 1 if clash else len(set(names))
+
+    return min(points, plain, vague, key=curves)
+
+
+def _rule(value: Any, p: float) -> str:
+    if isinstance(value, float):
+        return f"{value / p:.4g}p"
+    if isinstance(value, int):
+        return str(value)
+    return _NUMBER.sub(lambda number: "{p}" if float(number[0]) == p else number[0], str(value))
 
 
 def mixed_revisions(results: Iterable[tuple[dict[str, Any], str]]) -> set[str]:

@@ -13,7 +13,7 @@ import stim
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, as_path, read_text
 from qrmft._machine import memory_bytes
-from qrmft._stim_text import MOST_TEXT, parse_circuit
+from qrmft._stim_text import MOST_TEXT, check_model_size, parse_circuit
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment, Kind
 from qrmft.decoders import ExactML, RMList
 from qrmft.decoders.exact import check_fits
@@ -53,6 +53,7 @@ class CircuitFile:
             raise InputError(
                 f"{path} has no OBSERVABLE_INCLUDE, so no shot can fail. If it is an encoder, use --encoder."
             )
+        check_model_size(printed := str(circuit), path)
         flags = sum(len(place) > 3 and place[3] != 0 for place in circuit.get_detector_coordinates().values())
         if postselect and flags > text.count("DETECTOR[flag "):
             warnings.warn(
@@ -62,7 +63,7 @@ class CircuitFile:
                 QrmftWarning,
                 stacklevel=2,
             )
-        return cls(path.name, str(circuit), bool(flags and not postselect))
+        return cls(path.name, printed, bool(flags and not postselect))
 
     def metadata(self) -> dict[str, Any]:
         return self._named() | ({"postselect": False} if self.ignores_flags else {})

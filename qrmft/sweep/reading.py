@@ -13,7 +13,7 @@ from typing import Any
 import sinter
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, read_text
-from qrmft.sweep.copies import Source, counted_once
+from qrmft.sweep.copies import Source, counted_once, joined_once
 from qrmft.sweep.results import Results
 
 SEED_MARKER = "first_shot_of_seed_"
@@ -35,7 +35,7 @@ def read_stats(*paths: PathLike | Iterable[PathLike]) -> list[sinter.TaskStats]:
     original, are counted once, with a warning.
     """
     distinct = {os.path.realpath(path): path for path in _paths(paths)}.values()
-    return merged(counted_once([Source(str(path), list(parse_rows(read_text(path), str(path)))) for path in distinct]))
+    return merged(counted_once([Source(str(path), parse_rows(read_text(path), str(path))) for path in distinct]))
 
 
 def _paths(given: Iterable[Any]) -> Iterator[PathLike]:
@@ -69,12 +69,13 @@ def merged(rows: Iterable[sinter.TaskStats]) -> list[sinter.TaskStats]:
     return Results(totals.values())
 
 
-def parse_rows(text: str, name: str) -> Iterator[sinter.TaskStats]:
+def parse_rows(text: str, name: str) -> list[sinter.TaskStats]:
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     lines = text.split("\n")
     last = max((number for number, line in enumerate(lines, 1) if line.strip()), default=0)
     header: tuple[str, list[str]] | None = None
     complaint = ""
+    parts: list[list[sinter.TaskStats]] = []
     rounded: list[int] = []
     tallied: set[str] = set()
     for number, whole in enumerate(lines, 1):
@@ -84,6 +85,7 @@ def parse_rows(text: str, name: str) -> Iterator[sinter.TaskStats]:
                 continue
             if found := _header(line):
                 header = found
+                parts.append([])
             elif header is not None:
                 unfinished = number == len(lines) and whole.endswith(line)
                 try:
@@ -97,7 +99,7 @@ def parse_rows(text: str, name: str) -> Iterator[sinter.TaskStats]:
                     continue
                 rounded += [] if exact else [number]
                 tallied |= {row.strong_id} if "tallied" in row.custom_counts else set()
-                yield row
+                parts[-1].append(row)
             elif fault := _fault_in_header(line):
                 # It may only be torn, which is no fault unless a row needs it.
                 complaint = f"{name}, line {number}: the header {fault}. It should be: {_HEADER_TEXT}"
@@ -114,6 +116,7 @@ def parse_rows(text: str, name: str) -> Iterator[sinter.TaskStats]:
             QrmftWarning,
             stacklevel=2,
         )
+    return joined_once(parts, name)
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pandas
 import pytest
 import sinter
@@ -124,3 +125,25 @@ def test_where_knows_codes_and_names_an_unknown_key():
     assert select_where(rows, ["CODE=surface"]) == rows[1:]
     with pytest.raises(ValueError, match=r"key 'decodr'\. Did you mean decoder"):
         select_where(rows, ["decodr=x"])
+
+
+def test_a_file_joined_to_itself_counts_once(tmp_path):
+    path = tmp_path / "rr.csv"
+    first, longer, other = (write(path, *rows).read_text() for rows in ([A, A], [A, A, B], [C, A]))
+    for text, shots in ((first * 3, 2000), (first + longer, 3000), (longer + other + first, 5000)):
+        path.write_text(text)
+        with pytest.warns(QrmftWarning, match="counted once"):
+            assert read_stats(path)[0].shots == shots
+    path.write_text(first + other)
+    assert read_stats(path)[0].shots == 4000
+
+
+def test_a_shared_first_row_with_few_failures_counts_once(tmp_path):
+    start = row(1000, 3, p=0.1).with_edits(seconds=1.1)
+    with pytest.warns(QrmftWarning, match="same 1000 shots"):
+        assert read_stats(write(tmp_path / "a.csv", start, A), write(tmp_path / "b.csv", start, B))[0].shots == 3000
+
+
+def test_an_array_is_no_switch():
+    with pytest.raises(ValueError, match=r"^thresholds is"):
+        qrmft.plot_rates([A], thresholds=np.eye(2))

@@ -1,9 +1,12 @@
 import math
+from argparse import Namespace
 
 import numpy as np
 import pytest
+import sinter
 
 from qrmft import slopes, threshold
+from qrmft.cli import results
 
 from helpers import row
 
@@ -44,6 +47,7 @@ def test_keys_that_follow_the_distance_do_not_split_a_family(metadata, unequal):
         (lambda d: {"code": "surface"}, lambda d: {"code": "colour"}),
         (lambda d: {"rounds": d}, lambda d: {"rounds": 3 * d}),
         (lambda d: {"rounds": d}, lambda d: {"rounds": 4}),
+        (lambda d: {"rounds": d, "code": f"surface_X_d{d}"}, lambda d: {"rounds": d, "code": f"surface_Z_d{d}"}),
         (lambda d: {"revision": 1}, lambda d: {"revision": 2}),
     ],
 )
@@ -65,3 +69,33 @@ def test_the_intercept_holds_the_truth():
     data = [[row(10**6, rng.binomial(10**6, 20 * p * p), p=p) for p in (0.005, 0.01, 0.02)] for _ in range(200)]
     found = [slopes(rows)[0].intercept for rows in data]
     assert 178 <= sum(f.low <= math.log(20) <= f.high for f in found) < 200
+
+
+def extended(rows, extra):
+    return [row(r.shots, r.errors, **r.json_metadata, **extra(**r.json_metadata)) for r in rows]
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        lambda d, p: {"p_meas": 5 * p, "path": f"out/d={d},p={p}.stim"},
+        lambda d, p: {"p_idle": p * p, "path": f"run{d}{round(1000 * p)}.stim"},
+    ],
+)
+def test_keys_that_follow_p_do_not_split_a_curve(extra):
+    assert crossings(extended(family(lambda d: {"d": d}), extra)) == [0.05, 0.05]
+
+
+def test_two_multiples_of_p_stay_apart():
+    data = extended(family(lambda d: {"d": d}), lambda d, p: {"p_meas": p})
+    data += extended(family(lambda d: {"d": d}, 0.04), lambda d, p: {"p_meas": 2 * p})
+    assert sorted(crossings(data)) == [0.04, 0.04, 0.05, 0.05]
+
+
+def test_findings_come_first_and_equal_refusals_as_one_line(tmp_path, capsys):
+    path = tmp_path / "r.csv"
+    path.write_text("\n".join([sinter.CSV_HEADER, *(r.to_csv_line() for r in family(lambda d: {"d": d})), ""]))
+    results.threshold(Namespace(files=[str(path)], where=[], json=False))
+    lines = capsys.readouterr().out.splitlines()
+    assert ": crossing 0.0" in lines[2] or ": crossing 5" in lines[2]
+    assert [line for line in lines if "pseudo" in line] == lines[-1:] and "(and 2 more)" in lines[-1]

@@ -67,3 +67,42 @@ def test_every_edit_that_the_decoder_can_reach_changes_its_digest_and_no_other(f
     *edited, unreached, original = runs[0].stdout.split()
     assert len({*edited, original}) == 10 and unreached == original, runs[0].stderr
     assert runs[0].stdout == runs[1].stdout
+
+
+HOLDER = """
+import collections, functools, pymatching, numpy as np
+class Scaled:
+    def __init__(self, function, by):
+        functools.update_wrapper(self, function)
+        self.by = by
+def plain(x):
+    return x
+{}
+class Mine:
+    def decode(self):
+        return X
+"""
+HELD = [
+    ("X = {'a': @}.get", "0", "1"),
+    ("X = collections.defaultdict(@)", "int", "list"),
+    ("X = collections.deque([@])", "0", "1"),
+    ("X = plain; X.limit = @", "0", "1"),
+    ("X = functools.cache(plain); X.limit = @", "0", "1"),
+    ("X = functools.singledispatch(plain); X.register(int, lambda x: @)", "0", "1"),
+    ("X = Scaled(plain, @)", "0", "1"),
+    ("X = np.ones(2, @)", "np.uint8", "np.int64"),
+    ("X = dict(@)", "a=0, b=1", "b=1, a=0"),
+    ("X = {key: @ for key in set('abcdefgh')}", "0", "1"),
+    ("X = pymatching.Matching([[1, 1]], weights=@)", "1.0", "2.0"),
+]
+
+
+def test_edits_to_what_objects_hold_change_the_digest_alike_in_every_process(tmp_path):
+    folders = []
+    for number, text in enumerate(line.replace("@", edit) for line, *edits in HELD for edit in edits):
+        folders.append(tmp_path / str(number))
+        folders[-1].mkdir()
+        (folders[-1] / "mine.py").write_text(HOLDER.format(text))
+    first, second = (python("-c", SCRIPT, *folders, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12")
+    assert len(set(first.stdout.split())) == len(folders), first.stderr
+    assert first.stdout == second.stdout
