@@ -8,6 +8,8 @@ SECTIONS = {
     "decoders": decoders.against_peers,
     "rm-list": decoders.against_rm_list,
     "scaling": decoders.scaling,
+    "many-faults": decoders.many_faults,
+    "long-circuits": decoders.long_circuits,
     "sweep": runs.sweep,
     "ancillas": runs.ancillas,
     "cluster": runs.cluster,

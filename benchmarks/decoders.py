@@ -5,14 +5,16 @@ import os
 import time
 import warnings
 from multiprocessing.connection import Connection
+from typing import Any
 
 import numpy as np
 import sinter
 import stim
 
 import qrmft
-from benchmarks.measure import Rows, short, stim_rate
+from benchmarks.measure import Rows, short
 from qrmft._bits import Array
+from qrmft.sampling.estimate import proportion
 
 PEER_SECONDS = 12
 TASKS = [
@@ -26,6 +28,17 @@ TASKS = [
 
 def _shots(circuit: stim.Circuit, count: int) -> tuple[Array, Array]:
     return circuit.compile_detector_sampler(seed=1).sample(count, separate_observables=True, bit_packed=True)
+
+
+def _bare_rate(circuit: stim.Circuit) -> float:
+    """Shots from Stim's sampler alone for each second of processor time, which other programs disturb less."""
+    sampler, best = circuit.compile_detector_sampler(), 0.0
+    for batch in (1024, 4096, 32768):
+        shots, started = 0, time.process_time()
+        while (elapsed := time.process_time() - started) < 0.5:
+            shots += len(sampler.sample(batch, bit_packed=True, separate_observables=True)[0])
+        best = max(best, shots / elapsed)
+    return best
 
 
 def _peer(name: str, circuit: stim.Circuit, count: int, pipe: Connection) -> None:
@@ -44,9 +57,9 @@ def _peer(name: str, circuit: stim.Circuit, count: int, pipe: Connection) -> Non
     pipe.send(None)
     start, size = 0, 4
     while start < count:
-        started = time.perf_counter()
+        started = time.process_time()
         answers = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=data[start : start + size])
-        seconds = time.perf_counter() - started
+        seconds = time.process_time() - started
         pipe.send(((answers != truth[start : start + size]).any(axis=1), seconds))
         start, size = start + size, size * 2 if seconds < 0.05 else size
 
@@ -75,15 +88,15 @@ def _run_ours(name: str, circuit: stim.Circuit, count: int, limit: float = 3) ->
     decoder, (data, truth) = qrmft.sinter_decoders()[name], _shots(circuit, count)
     dem = circuit.detector_error_model()
     for _ in range(2):  # The first round loads the kernels.
-        started = time.perf_counter()
+        started = time.process_time()
         compiled = decoder.compile_decoder_for_dem(dem=dem)
         compiled.decode_shots_bit_packed(bit_packed_detection_event_data=data[:0])
-        setup = time.perf_counter() - started
-    answers, size, started = [], 64, time.perf_counter()
-    while (done := sum(map(len, answers))) < count and time.perf_counter() - started < limit:
+        setup = time.process_time() - started
+    answers, size, started = [], 64, time.process_time()
+    while (done := sum(map(len, answers))) < count and time.process_time() - started < limit:
         answers.append(compiled.decode_shots_bit_packed(bit_packed_detection_event_data=data[done : done + size]))
         size = min(2 * size, 32768)
-    return (np.vstack(answers) != truth[:done]).any(axis=1), done / (time.perf_counter() - started), setup
+    return (np.vstack(answers) != truth[:done]).any(axis=1), done / (time.process_time() - started), setup
 
 
 def against_peers() -> Rows:
@@ -101,7 +114,7 @@ def against_peers() -> Rows:
             "task": f"`{experiment} {code}`, {decoder if 'capacity' in experiment else encoder}, p = {p:g}",
             "our failures": f"{ours.sum()}/{len(ours)}",
             "our shots/s": short(speed),
-            "over Stim's": short(speed / stim_rate(circuit)),
+            "over Stim's": short(speed / _bare_rate(circuit)),
         }
         for peer in peers:
             theirs, rate = _run_peer(peer, circuit, count, PEER_SECONDS / (1 if peer == "Tesseract" else 4))
@@ -131,8 +144,50 @@ def scaling() -> Rows:
     for code, p in sizes + [("qrm:3,6", p) for p in (1e-3, 3e-3, 1e-2)]:
         circuit = qrmft.build_experiment("encode", code, p=p)
         row: dict[str, object] = {"`encode`, recursive": f"`{code}`", "n": qrmft.Code.parse(code).n, "p": p}
-        row["Stim, shots/s"] = short(bare := stim_rate(circuit))
+        row["Stim, shots/s"] = short(bare := _bare_rate(circuit))
         for name in ("fault-search", "rm-list"):
             _, speed, setup = _run_ours(name, circuit, 500_000, 2)
             row |= {f"{name} over Stim": short(speed / bare), f"{name} set-up, s": short(setup)}
         yield row
+
+
+def _sweep(task: dict[str, Any], shots: float) -> tuple[sinter.TaskStats, float]:
+    """A whole sweep in this process, and its shots for each second of processor time, set-up included."""
+    warnings.simplefilter("ignore", qrmft.QrmftWarning)
+    # A first sweep loads the kernels.
+    qrmft.run_sweep(experiment="encode", code="qrm:3,6", encoder="recursive", p=0.02, max_shots=99, workers=0)
+    started = time.process_time()
+    (stats,) = qrmft.run_sweep(**task, max_shots=shots, workers=0, seed=1)
+    return stats, shots / (time.process_time() - started)
+
+
+def many_faults() -> Rows:
+    for code, encoder, p, shots in (
+        ("qrm:3,6", "row-reduced", 1e-3, 1e7),
+        ("qrm:3,6", "recursive", 3e-3, 1e7),
+        ("qrm:3,6", "recursive", 1e-2, 1e6),
+        ("qrm:5,10", "recursive", 1e-4, 1e6),
+    ):
+        task: dict[str, Any] = {"experiment": "encode", "code": code, "encoder": encoder, "p": p}
+        stats, speed = _sweep(task, shots)
+        yield {
+            "`encode`": f"`{code}`, {encoder}, p = {p:g}",
+            "failures": f"{stats.errors}/{stats.shots}",
+            "fallbacks": stats.custom_counts["fallbacks"],
+            "shots/s": short(speed),
+            "over Stim's sampling alone": short(speed / _bare_rate(qrmft.build_experiment(**task))),
+        }
+
+
+def long_circuits() -> Rows:
+    for p, shots in ((1e-3, 5e7), (3e-3, 1e6)):
+        stats, speed = _sweep({"experiment": "zero", "code": "pqrm:3,7", "encoder": "row-reduced", "p": p}, shots)
+        rate = proportion(stats.errors, stats.shots)
+        yield {
+            "`zero pqrm:3,7`, row-reduced": f"p = {p:g}",
+            "failures": f"{stats.errors}/{stats.shots}",
+            "rate": f"{rate.value:.1e}",
+            "95% interval": f"{rate.low:.1e} to {rate.high:.1e}",
+            "fallbacks": stats.custom_counts["fallbacks"],
+            "shots/s": short(speed),
+        }

@@ -16,7 +16,7 @@ def lightest_logical(model: ErrorModel) -> tuple[int, list[int]]:
     marks, classes = (fingerprints(model.effects[:, : model.split]), fingerprints(model.effects[:, model.split :]))
     if len(hidden := np.flatnonzero(~any_set(model.effects[:, : model.split]))):
         return 1, [int(hidden[0])]
-    found = _from_bases(model, marks)
+    found = _from_bases(model, classes)
     previous = np.zeros((1, 0), np.int64)
     half = 1
     while 2 * half - 1 < len(found) and math.comb(len(marks), half) <= _MOST_SETS:
@@ -43,18 +43,17 @@ def _collision(sets: Array, others: Array, marks: Array, classes: Array) -> list
     return [*sets[order[hits[0]]].tolist(), *others[match[hits[0]]].tolist()] if len(hits) else []
 
 
-def _from_bases(model: ErrorModel, marks: Array) -> list[int]:
+def _from_bases(model: ErrorModel, classes: Array) -> list[int]:
     """Each fault, with its terms in a basis of faults, trips no detector; take the lightest logical one."""
-    from qrmft.decoders.search_tables import build_tables
+    from qrmft.decoders.search_bases import sparse_bases
 
-    faults, guides = build_tables(model)
-    rows = np.argsort(marks, kind="stable")
     best: list[int] = []
-    for columns, members in zip(np.split(guides.columns, len(guides.members)), guides.members, strict=True):
+    for terms, members in zip(*sparse_bases(model.effects[:, : model.split], model.probabilities), strict=True):
+        columns = terms[:, : len(classes)]
         for fault in np.argsort(np.bitwise_count(columns).sum(axis=0), kind="stable"):
             chosen = [fault, *members[unpack(columns.T[fault][None], len(members))[0] != 0]]
             if best and len(chosen) >= len(best):
                 break
-            if np.bitwise_xor.reduce(faults.classes[chosen]):
-                best = rows[chosen].tolist()
+            if np.bitwise_xor.reduce(classes[chosen]):
+                best = [int(row) for row in chosen]
     return best

@@ -1,24 +1,21 @@
 """The decoder that knows the circuit."""
 
-import math
 import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from qrmft._bits import Array, fingerprints, unpack
+from qrmft._bits import Array, any_set
 from qrmft._inputs import InputError, QrmftWarning, whole_number
 from qrmft.decoders.base import Compiled, Decoder
 from qrmft.decoders.exact import Table, fits_exactly
 from qrmft.decoders.model import ErrorModel
-from qrmft.decoders.rm_list import Round, read_rounds
+from qrmft.decoders.rm_list import read_rounds
 
 _MEMO_BYTES = 50_000_000
-_WORD_OPERATIONS = 40_000_000  # per syndrome at the default beam; large models get a narrower one
 _DEFAULT_BEAM = 32
 _MOST_BEAM = 65_536
 _MOST_DETECTORS = 10_000
-_GUIDE_WEIGHT = 2.5  # the cost, in log odds, that one term in the average basis stands for
 
 
 def check_searchable(num_detectors: int) -> None:
@@ -32,62 +29,43 @@ def check_searchable(num_detectors: int) -> None:
 
 class Search(Compiled):
     def __init__(self, model: ErrorModel, beam: int) -> None:
-        from qrmft.decoders.search_kernel import Answers, Effort, price
-        from qrmft.decoders.search_tables import build_tables
+        from qrmft.decoders.search_kernel import Answers, build_solver
+        from qrmft.decoders.search_price import CodeAnswer
 
         super().__init__(model)
         check_searchable(model.num_detectors)
         self._baseline = model.baseline[: model.split], model.baseline[model.split :]
-        self._faults, self._guides = build_tables(model)
-        costs = self._faults.costs if len(self._faults.costs) else np.ones(1)
-        expected = float(model.probabilities.sum())
-        depth = min(max(1, model.num_detectors // 2), 40, math.ceil(6 + expected + 3 * math.sqrt(expected)))
-        affordable = _WORD_OPERATIONS * beam // (_DEFAULT_BEAM * depth * max(1, self._guides.columns.size))
-        self._effort = Effort(
-            beam=max(1, min(beam, affordable)),
-            depth=depth,
-            guide_weight=_GUIDE_WEIGHT / len(self._guides.members),
-            cheap_fault=float(np.quantile(costs, 0.1, weights=np.exp(costs.min() - costs), method="inverted_cdf")),
-        )
-        # An explanation this costly is no likelier than one found by chance for a random syndrome.
-        self._chance_cost = int((self._guides.members[0] >= 0).sum()) * math.log(2) - expected
-        words = self._faults.flips.shape[1]
+        self._solver = build_solver(model, beam)
+        words = self._solver.faults.flips.shape[1]
         slots = 1 << min(model.num_detectors + 1, (_MEMO_BYTES // (14 + 8 * words)).bit_length() - 1)
         self._known, self._memo = np.zeros(slots, np.uint64), Answers(*self._blank(slots))
         try:
             rounds = read_rounds(model)
         except InputError:  # The model is not from one of this package's circuits.
             rounds = []
-        self._code = _CodeAnswer(model, rounds) if rounds else None
-        if self._code:  # Load these kernels now, so that no timed batch pays for compiling them.
-            chosen, _ = self._code.corrections(np.zeros((1, 8 * model.split), np.uint8))
-            price(self._faults, self._code.marks, self._code.classes, chosen, 1.0)
+        self._code = CodeAnswer(model, rounds, self._solver.faults) if rounds else None
         self._shots, self._warned = 0, False
 
-    def _blank(self, rows: int) -> tuple[Array, Array, Array]:
-        words = self._faults.flips.shape[1]
-        return np.zeros((rows, words), np.uint64), np.zeros(rows, np.float32), np.zeros(rows, np.int16)
+    def _blank(self, rows: int) -> tuple[Array, ...]:
+        words = self._solver.faults.flips.shape[1]
+        return np.zeros((rows, words), np.uint64), *(np.zeros(rows, kind) for kind in (np.float32, np.uint8, bool))
 
     def decode(self, syndromes: Array) -> Array:
-        from qrmft.decoders.search_kernel import GUESSED, Answers, price, search
+        from qrmft.decoders.search_kernel import Answers, search
 
-        packed = (syndromes ^ self._baseline[0]).view(np.uint8)
-        out = Answers(*self._blank(len(packed)))
-        search(self._faults, self._guides, self._effort, packed, self._known, self._memo, out)
-        hard = np.flatnonzero((out.sizes == GUESSED) | (out.sizes > 3))
-        unsure = (out.sizes[hard] == GUESSED) | ((out.sizes[hard] > 4) & (out.costs[hard] > self._chance_cost))
+        syndromes = np.ascontiguousarray(syndromes ^ self._baseline[0])
+        out = Answers(*self._blank(len(syndromes)))
+        search(self._solver, syndromes, syndromes.view(np.uint8), self._known, self._memo, out)
         if self._code:
+            hard = np.flatnonzero(out.guessed | (out.sizes > 4))
             for start in range(0, len(hard), 4096):
                 rows = hard[start : start + 4096]
-                chosen, flips = self._code.corrections(packed[rows])
-                costs = price(
-                    self._faults, self._code.marks, self._code.classes, chosen, float(self._faults.costs.max())
-                )
-                cheaper = costs < out.costs[rows]
-                out.flips[rows[cheaper]] = flips[cheaper]
-        self.guessed = np.zeros(len(packed), bool)
-        self.guessed[hard] = unsure
-        self.fallbacks += int(unsure.sum())
+                flips, costs = self._code.answer(syndromes[rows].view(np.uint8))
+                better = (costs < out.costs[rows]) & any_set(flips ^ out.flips[rows])
+                # The search has been shown to miss on these shots, so it may have missed more.
+                out.flips[rows[better]], out.guessed[rows[better]] = flips[better], True
+        self.guessed = out.guessed
+        self.fallbacks += int(np.count_nonzero(out.guessed))
         answers: Array = out.flips ^ self._baseline[1]
         return answers
 
@@ -105,29 +83,6 @@ class Search(Compiled):
         return answers
 
 
-class _CodeAnswer:
-    """The correction that `rm-list` would make, which wins when many light faults defeat the search."""
-
-    def __init__(self, model: ErrorModel, rounds: list[Round]) -> None:
-        self._rounds = []
-        for one in rounds:
-            images = np.packbits(np.eye(len(one.flips), dtype=np.uint8), axis=1, bitorder="little")
-            images[: int(one.punctured)] = 0
-            self._rounds.append((one, images))
-        effects = np.vstack([one.single_errors(model.num_detectors) for one in rounds])
-        self._flips = effects[:, model.split :]
-        self.marks, self.classes = fingerprints(effects[:, : model.split]), fingerprints(self._flips)
-
-    def corrections(self, packed: Array) -> tuple[Array, Array]:
-        """Which single errors each correction holds, and the observables it flips."""
-        parts = []
-        for one, images in self._rounds:
-            parts.append(unpack(one.nearest.decode(packed, one.columns, images)[0], len(images)))
-        chosen = np.hstack(parts)
-        flips = [np.bitwise_xor.reduce(chosen * column, axis=1) for column in self._flips.T]
-        return chosen, np.stack(flips, axis=1)
-
-
 @dataclass(frozen=True)
 class FaultSearch(Decoder):
     """The most probable logical class given the error model: exact if that is small, else by search.
@@ -136,7 +91,7 @@ class FaultSearch(Decoder):
     """
 
     beam: int = _DEFAULT_BEAM
-    revision = 1
+    revision = 2
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "beam", whole_number(self.beam, "beam", most=_MOST_BEAM))

@@ -1,126 +1,72 @@
-"""What the fault search looks things up in, built once per error model."""
+"""The faults of an error model, arranged to be looked up by syndrome."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qrmft._bits import Array, any_set, fingerprint_tables, fingerprints, pack, span
-from qrmft._jit import kernel, popcount
+from qrmft._bits import Array, any_set, fingerprint_tables, fingerprints
+from qrmft._jit import kernel
 from qrmft.decoders.model import ErrorModel
-
-_BASES = 4
-_GUIDE_BYTES = 400_000_000
-_SPARSIFYING_WORK = 1_000_000_000
+from qrmft.decoders.search_ops import lean_kernel
 
 
 class Faults(NamedTuple):
-    """The detectable errors, sorted by `marks`, the fingerprints of their syndromes."""
+    """The detectable errors, likeliest first."""
 
-    marks: Array
+    marks: Array  # fingerprints of their syndromes
     flips: Array  # observables, as words
     classes: Array  # fingerprints of `flips`
     names: Array  # random words, whose XOR identifies a set of faults
     costs: Array  # log odds against
-    starts: Array  # by a mark's top bits: the first fault with those bits
-    present: Array  # by a mark's top bits, more finely: whether any fault has them
+    twins: Array  # the next fault with the same mark, or -1
+    slots: Array  # an open hash table, by a mark's low bits, of the first fault with each mark; -1 is empty
+    present: Array  # a bit for each value of a mark's high half, cut to size: whether any fault has it
     mark_tables: Array
 
 
-class Guides(NamedTuple):
-    """Every syndrome written in several bases of faults, chosen so that most faults have few terms.
-
-    The number of terms, summed over the bases, estimates how far a syndrome is from being explained.
-    """
-
-    columns: Array  # [word, fault]
-    tables: Array  # [byte of a syndrome, its value, word]
-    members: Array  # [basis, bit]: the fault, or -1 where no fault reaches
-
-
-def build_tables(model: ErrorModel) -> tuple[Faults, Guides]:
-    split = model.split
-    seen = np.flatnonzero(any_set(model.effects[:, :split]))
-    seen = seen[np.argsort(fingerprints(model.effects[seen, :split]), kind="stable")]
-    syndromes, flips, chances = (model.effects[seen, :split], model.effects[seen, split:], model.probabilities[seen])
-    marks, bits = fingerprints(syndromes), len(seen).bit_length() + 1
-    present = np.zeros(1 << (bits + 4), bool)
-    present[marks >> np.uint64(60 - bits)] = True
-    rng = np.random.default_rng(0)
+def build_faults(model: ErrorModel) -> tuple[Faults, Array]:
+    """The faults, and the row of the model that each one is."""
+    rows = np.flatnonzero(any_set(model.effects[:, : model.split]))
+    rows = rows[np.argsort(-model.probabilities[rows], kind="stable")]
+    marks, flips = fingerprints(model.effects[rows, : model.split]), model.effects[rows, model.split :]
+    chances, size = model.probabilities[rows], 1 << len(rows).bit_length()
     faults = Faults(
         marks=marks,
         flips=np.ascontiguousarray(flips),
         classes=fingerprints(flips),
-        names=rng.bit_generator.random_raw(len(seen)),
-        costs=np.maximum(np.log1p(-chances) - np.log(chances), 1e-3).astype(np.float32),
-        starts=np.searchsorted(marks >> np.uint64(64 - bits), np.arange(1 << bits, dtype=np.uint64)),
-        present=present,
-        mark_tables=fingerprint_tables(8 * split),
+        names=np.random.PCG64(1).random_raw(len(rows)),
+        costs=np.maximum(np.log1p(-chances) - np.log(chances), 1e-3),
+        twins=np.full(len(rows), -1, np.int32),
+        slots=np.full(4 * size, -1, np.int32),
+        present=np.zeros(2 * size, np.uint64),
+        mark_tables=fingerprint_tables(8 * model.split),
     )
-    bases = max(1, min(_BASES, _GUIDE_BYTES // (8 * split * (len(seen) + 2048 * split))))
-    return faults, _guides(syndromes, chances, bases, rng)
+    _index(faults)
+    return faults, rows
 
 
-def _guides(syndromes: Array, chances: Array, bases: int, rng: np.random.Generator) -> Guides:
-    count, split = syndromes.shape
-    units = pack(np.eye(64 * split, dtype=np.uint8))
-    columns, images = (np.empty((bases, split, count), np.uint64), np.empty((bases, split, len(units)), np.uint64))
-    members = np.full((bases, len(units)), -1)
-    trials = min(4 * count, _SPARSIFYING_WORK // max(1, count * split))
-    weights = np.maximum(1, 64 * chances / chances.max(initial=1e-300)).astype(np.int64)
-    for basis in range(bases):
-        # The unit vectors ride along, and so record the change of basis.
-        matrix = np.ascontiguousarray(np.vstack([syndromes, units]).T)
-        _eliminate(matrix, np.argsort(-np.log(chances) - 0.5 * rng.gumbel(size=count)), members[basis])
-        _sparsify(matrix, weights, members[basis], rng.random((trials, 2)))
-        columns[basis], images[basis] = matrix[:, :count], matrix[:, count:]
-    by_bit = images.reshape(bases * split, -1, 8).transpose(2, 1, 0)
-    tables = np.ascontiguousarray(span(by_bit).transpose(1, 0, 2))
-    return Guides(columns.reshape(bases * split, count), tables, members)
+@lean_kernel
+def slot_of(slots: Array, marks: Array, mark: np.uint64) -> np.uint64:
+    """Where the first fault with this mark is, or would be."""
+    mask = np.uint64(len(slots) - 1)
+    slot = mark & mask
+    while slots[slot] >= 0 and marks[np.uint32(slots[slot])] != mark:
+        slot = (slot + np.uint64(1)) & mask
+    return slot
 
 
-@kernel
-def _pivot(matrix: Array, bit: int, column: int) -> None:
-    """Change basis so that `column` becomes the unit vector `bit`."""
-    shift = np.uint64(bit & 63)
-    holders = -(matrix[bit >> 6] >> shift & np.uint64(1))
-    for word in range(len(matrix)):
-        change, row = matrix[word, column] ^ (np.uint64(word == bit >> 6) << shift), matrix[word]
-        if change:
-            for j in range(len(row)):
-                row[j] ^= holders[j] & change
+@lean_kernel
+def may_be_fault(present: Array, mark: np.uint64) -> bool:
+    """True for every fault's mark, and for under one in a hundred others."""
+    word = present[mark >> np.uint64(38) & np.uint64(len(present) - 1)]
+    return bool(word >> (mark >> np.uint64(32) & np.uint64(63)) & np.uint64(1))
 
 
 @kernel
-def _eliminate(matrix: Array, order: Array, members: Array) -> None:
-    free = np.full(len(matrix), ~np.uint64(0))
-    for column in order:
-        for word in range(len(matrix)):
-            options = matrix[word, column] & free[word]
-            if options:
-                lowest = options & ~(options - np.uint64(1))
-                bit = 64 * word + popcount(lowest - np.uint64(1))
-                _pivot(matrix, bit, column)
-                free[word] ^= lowest
-                members[bit] = column
-                break
-
-
-@kernel
-def _sparsify(matrix: Array, weights: Array, members: Array, draws: Array) -> None:
-    """Try random exchanges, and keep those that do not raise the weighted number of terms."""
-    terms = np.empty(len(members), np.int64)
-    for trial in range(len(draws)):
-        column, count = int(draws[trial, 0] * len(weights)), 0
-        for bit in range(len(members)):
-            terms[count] = bit
-            count += popcount(matrix[bit >> 6, column] >> np.uint64(bit & 63) & np.uint64(1))
-        bit = terms[int(draws[trial, 1] * count)]
-        shift, holders, growth = np.uint64(bit & 63), matrix[bit >> 6], 0
-        for word in range(len(matrix)):
-            change, row = matrix[word, column] ^ (np.uint64(word == bit >> 6) << shift), matrix[word]
-            for j in range(len(weights)):
-                moved = row[j] ^ (change & -(holders[j] >> shift & np.uint64(1)))
-                growth += weights[j] * (popcount(moved) - popcount(row[j]))
-        if growth <= 0:
-            _pivot(matrix, bit, column)
-            members[bit] = column
+def _index(faults: Faults) -> None:
+    for fault in range(len(faults.marks) - 1, -1, -1):
+        mark = faults.marks[fault]
+        slot = slot_of(faults.slots, faults.marks, mark)
+        faults.twins[fault], faults.slots[slot] = faults.slots[slot], fault
+        word = mark >> np.uint64(38) & np.uint64(len(faults.present) - 1)
+        faults.present[word] |= np.uint64(1) << (mark >> np.uint64(32) & np.uint64(63))

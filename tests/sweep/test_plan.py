@@ -41,7 +41,8 @@ def test_spellings_of_one_point_share_an_id_and_different_settings_do_not():
     )
 
 
-def test_ids_are_pinned_so_that_old_files_resume():
+def test_ids_are_pinned_so_that_old_files_resume(monkeypatch):
+    monkeypatch.setattr("qrmft.FaultSearch.revision", 1)  # The id holds the revision, and this one was released.
     (point,) = make_plan(None, code="qrm:2,4", encoder="row-reduced", p=1e-3).points
     assert point.identity().strong_id == "2f91d22b2a4c1f3b456ffc1b7cf5fff4169b6e038aa124babc0354bed80fb5f0"
 

@@ -1,0 +1,141 @@
+"""Checks: sums of detectors that few faults trip.
+
+They serve the search twice. Every explanation holds a fault that trips the rarest tripped check, so only those faults
+need be tried. And the number of tripped checks tells how far a syndrome is from being explained.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qrmft._bits import Array, fingerprints, pack
+from qrmft._jit import kernel, popcount
+from qrmft.decoders.search_bases import Bases
+from qrmft.decoders.search_ops import BLOCK, lowest_bit
+
+_CHECKS_PER_DETECTOR = 5
+_SIEVE_ROUNDS = 3
+_SIEVE_WORK = 400_000_000  # word operations a round
+_MOST_SIEVED = 1536
+_CANDIDATES = 40  # sums considered for each check kept
+_MOST_HOLDERS = 20_000_000
+
+
+class Checks(NamedTuple):
+    """The rarest come first. Together they see every syndrome that faults can make."""
+
+    rows: Array  # [fault, word]: the checks it trips
+    images: Array  # the same for each detector alone
+    bounds: Array  # by check, where its part of `holders` starts
+    holders: Array  # the faults that trip each check, in order; a last list of all faults serves the other checks
+
+
+def build_checks(bases: Bases) -> Checks:
+    """Each coordinate of a sparse basis is such a sum. Where it is affordable, they are then improved."""
+    count = bases.terms.shape[2] - bases.members.shape[1]
+    spanning = bases.members[0][bases.members[0] >= 0]
+    words, rank = -(-count // 64), len(spanning)
+    # Here a check is a row of bits: the faults that trip it, then from word `words` the detectors that it sums.
+    places = np.concatenate([np.arange(count), 64 * words + np.arange(bases.members.shape[1])])
+    checks = np.zeros((len(bases.members), rank, words + bases.terms.shape[1]), np.uint64)
+    for terms, members, part in zip(*bases, checks, strict=True):
+        _transpose(terms.T, places, np.where(members >= 0, np.cumsum(members >= 0) - 1, -1), part)
+    checks = checks.reshape(-1, checks.shape[2])
+    wanted = _whole_blocks(_CHECKS_PER_DETECTOR * rank)
+    if rank and wanted <= _MOST_SIEVED and wanted**2 * words <= 2 * _SIEVE_WORK:
+        for _ in range(_SIEVE_ROUNDS):
+            checks = _sieve(checks, words, spanning, wanted)
+    sizes = np.bitwise_count(checks[:, :words]).sum(axis=1, dtype=np.int64)
+    order = np.argsort(sizes, kind="stable")
+    ends = np.cumsum(sizes[order])
+    ends = ends[ends <= _MOST_HOLDERS]
+    bounds = np.concatenate([[0], ends, [ends.max(initial=0) + count]])
+    holders = np.empty(bounds[-1], np.uint32)
+    _list_holders(checks, order[: len(ends)], words, holders)
+    holders[bounds[-2] :] = np.arange(count)
+    turned = np.zeros((64 * checks.shape[1], _whole_blocks(len(checks)) // 64), np.uint64)
+    _transpose(checks, np.argsort(order), np.arange(len(turned)), turned)
+    return Checks(turned[:count], turned[64 * words :], bounds, holders)
+
+
+def _whole_blocks(bits: int) -> int:
+    return 64 * BLOCK * max(1, -(-bits // (64 * BLOCK)))
+
+
+def _sieve(checks: Array, words: int, spanning: Array, wanted: int) -> Array:
+    """The rarest of the checks and their sums in pairs, taken a whole basis at a time to leave no blind spot."""
+    checks = np.vstack([checks, np.zeros_like(checks[:1])])
+    first, second = np.tril_indices(len(checks), -1)
+    sizes = np.empty(len(first), np.int64)
+    _size_pairs(checks, words, sizes)
+    most = min(len(sizes) - 1, _CANDIDATES * wanted)
+    keys = sizes * len(sizes) + np.arange(len(sizes))
+    # The checks themselves stay in the running, so that a whole basis is sure to be among the candidates.
+    running = (sizes > 0) & ((keys <= np.partition(keys, most)[most]) | (first == len(checks) - 1))
+    pairs = np.sort(keys[running]) % len(sizes)
+    # A check is told by its values on a basis of faults. Its detectors would not do, as those can be redundant.
+    values = pack(np.ascontiguousarray(checks.view(np.uint8)[:, spanning >> 3] >> (spanning & 7) & 1, np.uint8))
+    sums, rank = values[first[pairs]] ^ values[second[pairs]], len(spanning)
+    distinct = np.sort(np.unique(fingerprints(sums), return_index=True)[1])
+    layers = np.full(len(distinct), wanted)
+    _layer(sums[distinct], np.zeros((-(-wanted // rank), 64 * sums.shape[1], sums.shape[1]), np.uint64), rank, layers)
+    pairs = pairs[distinct[np.argsort(layers, kind="stable")[:wanted]]]
+    better: Array = checks[first[pairs]] ^ checks[second[pairs]]
+    return better
+
+
+@kernel
+def _transpose(matrix: Array, columns: Array, rows: Array, turned: Array) -> None:
+    """Bit j of row i of `matrix` becomes bit `columns[i]` of row `rows[j]` of `turned`, unless that row is -1."""
+    for i in range(len(matrix)):
+        for word in range(matrix.shape[1]):
+            rest = matrix[i, word]
+            while rest:
+                row = rows[64 * word + lowest_bit(rest)]
+                if row >= 0:
+                    turned[row, columns[i] >> 6] |= np.uint64(1) << np.uint64(columns[i] & 63)
+                rest &= rest - np.uint64(1)
+
+
+@kernel
+def _list_holders(checks: Array, order: Array, words: int, holders: Array) -> None:
+    filled = 0
+    for check in order:
+        for word in range(words):
+            rest = checks[check, word]
+            while rest:
+                holders[filled] = 64 * word + lowest_bit(rest)
+                filled += 1
+                rest &= rest - np.uint64(1)
+
+
+@kernel
+def _size_pairs(checks: Array, words: int, sizes: Array) -> None:
+    for first in range(len(checks)):
+        for second in range(first):
+            size = 0
+            for word in range(words):
+                size += popcount(checks[first, word] ^ checks[second, word])
+            sizes[first * (first - 1) // 2 + second] = size
+
+
+@kernel
+def _layer(sums: Array, echelons: Array, rank: int, layers: Array) -> None:
+    """Put each sum into the first of several bases of which it is independent."""
+    rest = np.empty(sums.shape[1], np.uint64)
+    for layer in range(len(echelons)):
+        basis, size = echelons[layer], 0
+        for row in range(len(sums)):
+            if layers[row] < layer or size == rank:
+                continue
+            for word in range(len(rest)):
+                rest[word] = sums[row, word]
+            for word in range(len(rest)):
+                while rest[word] and layers[row] > layer:
+                    bit = 64 * word + lowest_bit(rest[word])
+                    if not basis[bit, word]:
+                        layers[row], size = layer, size + 1
+                        for other in range(len(rest)):
+                            basis[bit, other] = rest[other]
+                    for other in range(len(rest)):
+                        rest[other] ^= basis[bit, other]
