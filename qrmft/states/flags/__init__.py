@@ -9,6 +9,7 @@ from qrmft.encoders.encoder import Encoder
 from qrmft.states.flags.cover import checks_for
 from qrmft.states.flags.faults import harmful_errors, prepares
 from qrmft.states.flags.network import Network
+from qrmft.states.flags.store import stored
 from qrmft.states.flags.target import Error, Target
 
 __all__ = ["with_flags"]
@@ -54,6 +55,8 @@ def _checks(errors: tuple[Error, ...], shape: Shape, joint: bool) -> Network:
 
 @functools.cache
 def _whole(shape: Shape, joint: bool) -> Network:
-    from qrmft.states.flags.search import first_circuit
+    if (network := stored(shape, joint)) is not None:
+        return network
+    from qrmft.states.flags.search import Effort, search
 
-    return first_circuit(Target(shape, joint=joint))
+    return search(Target(shape, joint=joint), Effort())

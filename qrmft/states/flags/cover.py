@@ -73,11 +73,11 @@ def _cover(left: int, options: Sequence[_Option], stream: Stream) -> list[_Optio
     chosen, noise = [], 1 + stream.below(64)
     while left:
         # Squaring favours few checks, where the plain ratio would end on many that each catch one error.
-        power, jitter = 1 + stream.below(2), stream.bits(61)
+        power = 1 + stream.below(2)
         scores = [((option.caught & left).bit_count() ** power << 10) // option.price for option in options]
         floor = max(scores) * (256 - noise) // 256
         good = [option for option, score in zip(options, scores, strict=True) if score >= floor]
-        chosen.append(good[jitter % len(good)])
+        chosen.append(good[stream.below(len(good))])
         left &= ~chosen[-1].caught
     return chosen
 

@@ -37,7 +37,8 @@ class Network(NamedTuple):
     def dual(self) -> "Network":
         """The same conjugated by H on every qubit."""
         plus = tuple(q for q in range(self.width) if q not in self.plus)
-        return Network(self.n, tuple((t, c) for c, t in self.gates), plus, self.bases.translate({88: "Z", 90: "X"}))
+        bases = self.bases.translate(str.maketrans("XZ", "ZX"))
+        return Network(self.n, tuple((t, c) for c, t in self.gates), plus, bases)
 
     def moments(self, before: Sequence[Moment] = ()) -> tuple[Moment, ...]:
         """The moments `before`, which prepare the data if there are any, and then these gates.

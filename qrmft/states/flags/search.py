@@ -1,22 +1,69 @@
 """The search for a preparation and its checks together."""
 
 import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from qrmft._bits import Array
 from qrmft.encoders.optimized import optimized
 from qrmft.states.flags.cover import checks_for
 from qrmft.states.flags.faults import harmful_errors
-from qrmft.states.flags.moves import SLOTS, slot
+from qrmft.states.flags.moves import SLOTS, draw, slot
 from qrmft.states.flags.network import Network
-from qrmft.states.flags.target import Target, X, Z
-from qrmft.states.flags.walk import CHECK_BITS, walk
+from qrmft.states.flags.target import Target, X
+from qrmft.states.flags.walk import walk
 
 _SPARE = "XZXZ"
+"""Idle ancillas, from which a walk can grow new checks."""
+_COOLING = ((10, 100), (8, 100), (7, 90), (6, 90), (5, 100), (4, 200))
+"""Heat and penalty. Any hotter or more lenient, and a large circuit gathers harmful faults that it never sheds."""
+_SLACK = 50
 
 
-def first_circuit(target: Target) -> Network:
+class Effort(NamedTuple):
+    """`rounds` of annealing of `steps` each, then `polish` short walks among the cheapest circuits."""
+
+    rounds: int = 3
+    steps: int = 400_000
+    polish: int = 200
+
+
+def search(target: Target, effort: Effort, failure: Callable[[Network], int] | None = None) -> Network:
+    """The best circuit found: fewest CNOTs, then ancillas, then the least `failure` if it is given, then layers."""
+
+    def rank(network: Network) -> tuple[int, int, int, int]:
+        cnots, ancillas, layers = network.cost
+        return cnots, ancillas, failure(network) if failure else 0, layers
+
+    first = best = _first_circuit(target)
+    if not best.gates:
+        return best
+    walker = _Walker(target)
+    for turn in range(effort.rounds):
+        # The smallest circuits bear more heat, and need it to leave their first valley.
+        scale = 2 + (turn + 1) % 3 if target.n <= 8 else 2
+        stages = [
+            (effort.steps // len(_COOLING), heat * scale // 2, penalty * scale // 2) for heat, penalty in _COOLING
+        ]
+        # Fresh starts find different valleys, and the later rounds go down the best of them.
+        best = min(walker.walk(first if 2 * turn < effort.rounds else best, stages), best, key=rank)
+    current = best
+    score = least = rank(best)
+    for turn in range(effort.polish):
+        stages = [(8 << turn % 10, *_COOLING[0])]
+        other = walker.relabel(current) if failure and turn % 3 == 0 else walker.walk(current, stages)
+        cnots, ancillas, failing, layers = other_score = rank(other)
+        # A slack that shrinks to nothing lets the failure climb out of shallow dips.
+        slack = failing * (effort.polish - turn) // (_SLACK * effort.polish)
+        if (cnots, ancillas, failing - slack, layers) <= score:
+            current, score = other, other_score
+        if other_score < least:
+            best, least = other, other_score
+    return best
+
+
+def _first_circuit(target: Target) -> Network:
     """The cheapest preparation known, and then checks."""
     draft = optimized(target.shape)
     gates = tuple((c, t) for layer in draft.layers for c, t in layer.tolist())
@@ -25,11 +72,11 @@ def first_circuit(target: Target) -> Network:
     return Network(target.n, gates + checks.gates, bare.plus + checks.plus, checks.bases)
 
 
-class Walker:
+class _Walker:
     """Runs the kernel on networks, all from one random stream."""
 
-    def __init__(self, target: Target, seed: int = 0) -> None:
-        self.target, self.random = target, np.array([seed], np.uint64)
+    def __init__(self, target: Target) -> None:
+        self.target, self.random = target, np.zeros(1, np.uint64)
         # A multiplier that gives each light syndrome a slot of its own makes the test of an error one look-up.
         self.multiplier = next(
             multiplier
@@ -41,14 +88,10 @@ class Walker:
             for syndrome, qubits in homes.items():
                 self.light[kind, slot(syndrome, self.multiplier)] = syndrome, qubits
 
-    def walk(self, network: Network, stages: Array) -> Network:
+    def walk(self, network: Network, stages: Sequence[tuple[int, int, int]]) -> Network:
         n, bases = network.n, network.bases + _SPARE
-        ends = np.zeros((2, n + len(bases)), np.int64)
-        ends[:, :n] = self.target.columns
-        for j, basis in enumerate(bases):
-            ends[Z if basis == "X" else X, n + j] = 1 << CHECK_BITS + bases[:j].count(basis)
-        start = np.array(network.gates, np.int64)
-        gates = walk(start, n, ends, self.light, self.multiplier, self.target.joint, stages, self.random).tolist()
+        start, ends, plan = np.array(network.gates, np.int64), self.target.ends(bases), np.array(stages, np.int64)
+        gates = walk(start, n, ends, self.light, self.multiplier, self.target.joint, plan, self.random).tolist()
         flips = ends[X].tolist()
         for c, t in reversed(gates):
             flips[c] ^= flips[t]
@@ -57,3 +100,13 @@ class Walker:
         # An X error at the start flips nothing exactly where the qubit starts in |+>.
         plus = tuple(label[q] for q in used if not flips[q])
         return Network(n, tuple((label[c], label[t]) for c, t in gates), plus, "".join(bases[q - n] for q in used[n:]))
+
+    def relabel(self, network: Network) -> Network:
+        """The circuit with one coordinate of the cube added to another, which keeps every Reed-Muller state."""
+        m, shift = self.target.shape.m, int(self.target.shape.punctured)
+        source = draw(self.random, m)
+        sink = (source + 1 + draw(self.random, m - 1)) % m
+        label = [(p ^ (p >> source & 1) << sink) - shift for p in range(shift, 1 << m)]
+        label += range(network.n, network.width)
+        gates = tuple((label[c], label[t]) for c, t in network.gates)
+        return network._replace(gates=gates, plus=tuple(sorted(label[q] for q in network.plus)))

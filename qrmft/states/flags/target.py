@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qrmft._bits import span, to_ints
+from qrmft._bits import Array, span, to_ints
 from qrmft.codes.monomials import evaluate, monomials
 from qrmft.encoders.draft import Shape
 
@@ -15,6 +15,7 @@ Error = tuple[int, int]
 """The syndromes of an X error and a Z error. A state has as many stabilizers as qubits, so they say it all."""
 X, Z = 0, 1
 ANYWHERE = -1
+CHECK_BITS = 32
 _MOST_SPANNED = 11
 
 
@@ -45,6 +46,14 @@ class Target:
     def is_light(self, error: Error) -> bool:
         x, z = (self.homes[kind].get(error[kind], 0) for kind in (X, Z))
         return bool(x & z if self.joint else x and z)
+
+    def ends(self, bases: str) -> Array:
+        """`columns`, and then ancillas measured in `bases`. The checks that an error trips start at `CHECK_BITS`."""
+        ends = np.zeros((2, self.n + len(bases)), np.int64)
+        ends[:, : self.n] = self.columns
+        for j, basis in enumerate(bases):
+            ends[Z if basis == "X" else X, self.n + j] = 1 << CHECK_BITS + bases[:j].count(basis)
+        return ends
 
     @functools.cached_property
     def measurable(self) -> list[list[list[int]]]:

@@ -5,11 +5,10 @@ import numpy as np
 from qrmft._bits import Array
 from qrmft._jit import kernel
 from qrmft.states.flags.moves import SLOTS, draw, exchange, reroute, slot
+from qrmft.states.flags.target import CHECK_BITS
 
 CNOT = 64
 """The price of one CNOT, in the units of the heat and of the penalty."""
-CHECK_BITS = 32
-"""A value has the syndrome in this many low bits, and above them the checks that it trips."""
 _ROOM = 24
 
 

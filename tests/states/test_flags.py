@@ -1,0 +1,185 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import stim
+
+from qrmft import build_encoder
+from qrmft._inputs import InputError
+from qrmft.codes import Code
+from qrmft.encoders.draft import Shape
+from qrmft.encoders.moments import Moment
+from qrmft.encoders.validity import stabilizers
+from qrmft.states.flags import with_flags
+from qrmft.states.flags.__main__ import remade
+from qrmft.states.flags.store import stored
+from qrmft.states.flags.switching import OUTPUT, SOURCE, UNIT, infidelity
+
+from helpers import all_codes, python
+
+
+def operations(encoder):
+    return [(name, row) for moment in encoder.moments for name, rows in moment.gates for row in rows.tolist()]
+
+
+def single_faults(encoder):
+    """For every Pauli after every gate and every flipped result: the results it flips, and its X and Z errors.
+
+    A Pauli on a waiting qubit is the same as one after that qubit's last gate.
+    """
+    steps = operations(encoder)
+    width = 1 + max(max(row) for _, row in steps)
+    shots = sum(4 ** len(row) for _, row in steps)
+    simulator = stim.FlipSimulator(batch_size=shots, num_qubits=width, disable_stabilizer_randomization=True)
+    shot = itertools.count()
+    for name, row in steps:
+        if name != "M":
+            simulator.do(stim.CircuitInstruction(name, row))
+        for paulis, index in zip(itertools.product("IXYZ", repeat=len(row)), shot, strict=False):
+            for q, pauli in zip(row, paulis, strict=True):
+                simulator.set_pauli_flip(pauli, qubit_index=q, instance_index=index)
+        if name == "M":
+            simulator.do(stim.CircuitInstruction(name, row))
+    xs, zs, flips, *_ = simulator.to_numpy(output_xs=True, output_zs=True, output_measure_flips=True, transpose=True)
+    return flips, xs[:, : encoder.code.n], zs[:, : encoder.code.n]
+
+
+def harmful(encoder, joint):
+    """The results flipped by each fault that leaves more than the guarantee allows."""
+    flips, xs, zs = single_faults(encoder)
+    fits = []
+    for errors, basis in ((xs, "Z"), (zs, "X")):
+        rows = stabilizers(encoder, basis).astype(int)
+        syndromes = errors @ rows.T % 2
+        fits.append((syndromes[:, None] == rows.T).all(axis=2) | ~syndromes.any(axis=1, keepdims=True))
+    return flips[~((fits[0] & fits[1]).any(axis=1) if joint else fits[0].any(axis=1) & fits[1].any(axis=1))]
+
+
+def assert_verified(encoder, joint):
+    simulator = stim.TableauSimulator(seed=0)
+    for name, row in operations(encoder):
+        assert name != "M" or (row[0] >= encoder.code.n and simulator.peek_z(row[0]) == 1)
+        simulator.do(stim.CircuitInstruction(name, row))
+    for basis in "XZ":
+        for row in stabilizers(encoder, basis):
+            assert simulator.peek_observable_expectation(stim.PauliString("".join(("I", basis)[b] for b in row))) == 1
+    measured = 0
+    for moment in encoder.moments:
+        assert len(set(moment.qubits.tolist())) == len(moment.qubits)
+        count = sum(len(rows) for name, rows in moment.gates if name == "M")
+        assert moment.checks == tuple(frozenset([measured + i]) for i in range(count))
+        measured += count
+    assert [layer.tolist() for layer in encoder.layers] == [m.pairs.tolist() for m in encoder.moments if len(m.pairs)]
+    assert harmful(encoder, joint).any(axis=1).all()
+
+
+def flagged(code, state, joint=False):
+    return with_flags(build_encoder(code, state=state), free=True, joint=joint)
+
+
+STORED = [
+    ("pqrm:1,3", False, 11, 11),
+    ("zqrm:0,3,1", False, 9, 18),
+    ("pzqrm:1,4", False, 25, 32),
+    ("pqrm:2,4", False, 25, 25),
+    ("qrm:2,4", False, 35, 35),
+    ("qrm:3,5", False, 72, 72),
+    ("pqrm:2,5", False, 85, 85),
+    ("pqrm:1,3", True, 14, 14),
+    ("pzqrm:1,4", True, 31, 32),
+    ("pqrm:2,5", True, 85, 85),
+]
+
+
+@pytest.mark.parametrize(("code", "joint", "zero", "plus"), STORED)
+def test_stored_circuits_hold_and_need_every_check(code, joint, zero, plus):
+    for state, cnots in (("zero", zero), ("plus", plus)):
+        encoder = flagged(code, state, joint)
+        assert (encoder.cnot_count, encoder.name) == (cnots, "recursive")
+        assert {name for name, _ in operations(encoder)} == {"R", "H", "CX", "M"}
+        assert_verified(encoder, joint)
+        flips = harmful(encoder, joint)
+        for check in range(flips.shape[1]):
+            assert not np.delete(flips, check, axis=1).any(axis=1).all()
+
+
+def test_joint_is_stricter():
+    assert not harmful(flagged("steane", "zero"), joint=True).any(axis=1).all()
+
+
+def test_stored_circuits_and_fixed_starts_do_not_load_numba():
+    script = (
+        "import sys; from qrmft import build_encoder; from qrmft.states.flags import with_flags\n"
+        f"for code, joint, *_ in {STORED}:\n"
+        "    for state in ('zero', 'plus'): with_flags(build_encoder(code, state=state), free=True, joint=joint)\n"
+        "with_flags(build_encoder('steane', state='zero'), free=False); print('numba' in sys.modules)"
+    )
+    assert python("-c", script).stdout.strip() == "False"
+
+
+def test_the_search_remakes_the_store():
+    target, network = next(remade())
+    assert network == stored(target.shape, target.joint)
+
+
+@pytest.mark.parametrize(("code", "state", "joint"), [("zqrm:0,4", "zero", False), ("zqrm:1,3", "zero", True)])
+def test_other_codes_are_searched(code, state, joint):
+    assert stored(Shape.of(Code.parse(code), state), joint) is None
+    assert_verified(flagged(code, state, joint), joint)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_the_smallest_codes(joint):
+    for code, state, free in itertools.product(all_codes([1, 2])[::3], ("zero", "plus"), (False, True)):
+        if not (free and joint):
+            assert_verified(with_flags(build_encoder(code, state=state), free=free, joint=joint), joint)
+
+
+@pytest.mark.parametrize(
+    ("code", "name", "state", "joint"),
+    [
+        ("steane", "naive", "plus", False),
+        ("steane", "recursive", "zero", True),
+        ("pzqrm:1,4", "row-reduced", "plus", True),
+        ("qrm:3,5", "recursive", "zero", False),
+    ],
+)
+def test_a_fixed_start_is_kept(code, name, state, joint):
+    start = build_encoder(code, name, state)
+    encoder = with_flags(start, free=False, joint=joint)
+    assert encoder.moments[: len(start.moments)] == start.moments
+    assert len(harmful(start, joint))
+    assert_verified(encoder, joint)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_a_start_may_hold_any_clifford_gates(joint):
+    start = build_encoder("steane", state="zero")
+    detour = [("S", [0, 3]), ("ISWAP", [[0, 5]]), ("CY", [[5, 2]]), ("H", [2]), ("CZ", [[2, 3]])]
+    back = [(stim.gate_data(name).inverse.name, qubits) for name, qubits in reversed(detour)]
+    start = replace(start, written=(*start.moments, *(Moment.of(*step) for step in detour + back)))
+    assert_verified(with_flags(start, free=False, joint=joint), joint)
+
+
+def test_qubits_are_reset_as_late_as_possible():
+    moments = flagged("qrm:2,4", "zero").moments
+    for moment, following in itertools.pairwise(moments):
+        assert all(np.isin(rows, following.qubits).all() for name, rows in moment.gates if name in ("R", "H"))
+
+
+def test_the_circuits_for_magic_states_fail_little():
+    source, output = (stored(target.shape, joint=False) for target in (SOURCE, OUTPUT))
+    assert infidelity(None, output) < infidelity(source, output) < 16 * UNIT
+
+
+def test_refusals():
+    zero = build_encoder("steane", state="zero")
+    for start, message in [
+        (build_encoder("qrm:3,6", state="zero"), "up to m = 5. Use blocks"),
+        (build_encoder("steane"), "takes a message"),
+        (flagged("steane", "zero"), "has checks already"),
+        (replace(zero, written=(*zero.moments, Moment.of("X", [0]))), "does not prepare"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            with_flags(start, free=False)
