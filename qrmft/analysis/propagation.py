@@ -1,16 +1,22 @@
 """How errors spread through an encoder."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 from qrmft._bits import Array, from_ints
 from qrmft.codes import CodeLike
 from qrmft.encoders import Encoder
 from qrmft.encoders.build import as_encoder
+from qrmft.encoders.cliffords import spreading
+from qrmft.encoders.moments import MEASUREMENTS
 from qrmft.encoders.spread import fault_images, reduced_weights
 
 
 def _reach(encoder: Encoder) -> list[int]:
     """For each qubit, the others that an X or a Z on it can reach, as bits, ignoring cancellation."""
+    if encoder.written is not None:
+        return _written_reach(encoder)
     x = [1 << q for q in range(encoder.code.n)]
     z = list(x)
     for layer in reversed(encoder.layers):
@@ -18,6 +24,24 @@ def _reach(encoder: Encoder) -> list[int]:
             x[control] |= x[target]
             z[target] |= z[control]
     return [(a | b) ^ 1 << q for q, (a, b) in enumerate(zip(x, z, strict=True))]
+
+
+def _written_reach(encoder: Encoder) -> list[int]:
+    """The same for any gates. A qubit starts at its first reset, and only the data count."""
+    n = encoder.code.n
+    width = max([n, *(int(moment.qubits.max()) + 1 for moment in encoder.moments)])
+    reach = [[1 << q if q < n else 0 for q in range(width)] for _ in "XZ"]
+    start = {}
+    for name, rows in (gate for moment in reversed(encoder.moments) for gate in moment.gates):
+        for row in rows.tolist():
+            if name == "R":
+                start[row[0]] = reach[0][row[0]] | reach[1][row[0]]
+                reach[0][row[0]] = reach[1][row[0]] = 0
+            elif name not in MEASUREMENTS:
+                before = [reduce(or_, (reach[kind][row[q]] for kind, q in factors)) for factors in spreading(name)]
+                for i, reached in enumerate(before):
+                    reach[i // len(row)][row[i % len(row)]] = reached
+    return [start.get(q, reach[0][q] | reach[1][q]) & ~(1 << q) for q in range(n)]
 
 
 def propagation_distance(encoder: Encoder | CodeLike) -> float:

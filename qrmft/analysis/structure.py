@@ -76,12 +76,14 @@ class Locality:
 def locality(encoder: Encoder | CodeLike) -> Locality:
     """The CNOTs across each Plotkin cut beside the entropy across it, and the gates' lengths.
 
+    Every two-qubit gate counts as a CNOT, except those on a flag qubit, which has no point.
+
     >>> locality(build_encoder("qrm:2,4")).cuts[0]
     Cut(variable=1, cnots=6, entropy=3, largest_entropy=6)
     """
     encoder = as_encoder(encoder)
     code, m = encoder.code, encoder.code.m
-    layers = [layer + code.punctured for layer in encoder.layers]
+    layers = [layer[(layer < code.n).all(axis=1)] + code.punctured for layer in encoder.layers]
     gates = np.concatenate(layers) if layers else np.zeros((0, 2), np.int64)
     bits = 1 << np.arange(m)[::-1]
     crossings = np.array([((layer[:, :1] ^ layer[:, 1:]) & bits != 0).sum(axis=0) for layer in layers])

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 import stim
@@ -10,31 +12,97 @@ from qrmft._inputs import InputError, PathLike
 from qrmft.codes import Code, CodeLike
 from qrmft.encoders.draft import Draft, Shape, check_state
 from qrmft.encoders.encoder import Encoder
-from qrmft.encoders.files import EncoderFile, flat_text
+from qrmft.encoders.files import SUFFIXES, EncoderFile
 from qrmft.encoders.names import FAN_OUTS, EncoderName
 from qrmft.encoders.optimized import optimized
-from qrmft.encoders.recursive import Partition, prune, recursive
+from qrmft.encoders.reading.source import Source, flat_text
+from qrmft.encoders.recursive import Partition, recursive
 from qrmft.encoders.rows import fan_out
 
-EncoderChoice = str | EncoderFile
-"""An `EncoderName` in its normal form, or a file that has been read."""
-EncoderLike: TypeAlias = PathLike | EncoderFile | Encoder | stim.Circuit
+
+@dataclass(frozen=True)
+class Several:
+    """Encoders given as one, as in `zero.stim+plus.qasm`, so that each state can have its own circuit."""
+
+    parts: tuple[str | EncoderFile, ...]
+
+    def __str__(self) -> str:
+        return "+".join(map(str, self.parts))
+
+
+EncoderChoice = str | EncoderFile | Several
+"""An `EncoderName` in its normal form, a file that has been read, or several of those."""
+EncoderLike: TypeAlias = PathLike | EncoderFile | Several | Encoder | stim.Circuit
 
 
 def is_encoder_file(value: object) -> bool:
-    return isinstance(value, os.PathLike) or (isinstance(value, str) and value.strip().lower().endswith(".stim"))
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and value.strip().lower().endswith(SUFFIXES))
+
+
+def _parts(text: str, folder: Path) -> list[str]:
+    """A `+` separates only after a whole file name or encoder name, since a path may hold one too."""
+    if "+" not in text or os.path.isfile(folder / text):
+        return [text]
+    first, *pieces = text.split("+")
+    parts = [first]
+    for piece in pieces:
+        whole = is_encoder_file(parts[-1])
+        with contextlib.suppress(InputError):
+            whole = whole or bool(EncoderName.parse(parts[-1]))
+        parts[-1:] = [parts[-1].strip(), piece.strip()] if whole else [f"{parts[-1]}+{piece}"]
+    return parts
+
+
+def relative_to(folder: Path, value: object) -> object:
+    """An encoder as a plan gives it, with each file found from the plan's folder."""
+    if not isinstance(value, str):
+        return value
+    parts = [folder / os.path.expanduser(part) if is_encoder_file(part) else part for part in _parts(value, folder)]
+    return parts[0] if len(parts) == 1 else "+".join(map(str, parts))
 
 
 def find_encoder(value: EncoderLike) -> EncoderChoice:
-    if isinstance(value, EncoderFile):
+    if isinstance(value, EncoderFile | Several):
         return value
     if isinstance(value, Encoder):
-        return EncoderFile(value.name, str(value.circuit), value.inputs if value.state is None else None)
+        return EncoderFile(value.name, Source(str(value.circuit), value.inputs if value.state is None else None))
     if isinstance(value, stim.Circuit):
-        return EncoderFile("circuit", flat_text(str(value), "The encoder"), None)
-    if is_encoder_file(value):
-        return EncoderFile.read(value)
-    return str(EncoderName.parse(value))
+        return EncoderFile("circuit", Source(flat_text(str(value), "The encoder")))
+    if isinstance(value, str) and len(parts := _parts(value, Path())) > 1:
+        return Several(tuple(map(_find_one, parts)))
+    return _find_one(value)
+
+
+def _find_one(value: PathLike) -> str | EncoderFile:
+    return EncoderFile.read(value) if is_encoder_file(value) else str(EncoderName.parse(value))
+
+
+def _serving(choice: EncoderChoice, code: Code, state: str | None) -> str | EncoderFile | None:
+    """Exchanging X and Z comes last, or in `zero.stim+plus.stim` the second file would never run."""
+    for as_written in (True, False):
+        for part in choice.parts if isinstance(choice, Several) else [choice]:
+            if isinstance(part, str) or part.serves(code, state, as_written=as_written):
+                return part
+    return None
+
+
+def serves(choice: EncoderChoice, code: Code, state: str | None) -> bool:
+    """Whether it prepares this state of the code or, for None, encodes a message. A malformed file is refused."""
+    return _serving(choice, code, state) is not None
+
+
+def chosen_for(choice: EncoderChoice, code: Code, state: str | None) -> str | EncoderFile:
+    """The part that serves. If none does, the refusal says why for each."""
+    parts, chosen = choice.parts if isinstance(choice, Several) else (choice,), _serving(choice, code, state)
+    files = [part for part in parts if isinstance(part, EncoderFile)]
+    if chosen is None:
+        raise InputError(" ".join(file.refusal(code, state) for file in files))
+    for file in files:
+        if not file.fits(code):  # It may be meant for another code of the sweep, or it may be broken.
+            file.tell(f"{file.name} is not used for {code}. {file.refusal(code, 'zero' if file.flagged else None)}")
+        elif file != chosen and file.serves(code, state, as_written=True) and not file.serves(code, None):
+            file.tell(f"{file.name} is not used for {code}: {chosen} comes before it and gives the {state} state too.")
+    return chosen
 
 
 def build_encoder(
@@ -43,7 +111,7 @@ def build_encoder(
     """A circuit that encodes a message, or prepares every logical qubit in `zero` or `plus`.
 
     `encoder` is a name, as in `row-reduced,order=random,seed=1`, or your own circuit:
-    a `.stim` file, a `stim.Circuit` or an `Encoder`.
+    a `.stim` or `.qasm` file, a `stim.Circuit` or an `Encoder`.
 
     The state `even`, for punctured codes, holds the
     all-ones logical at 0 and takes the others as a message. `partition` picks the recursive encoder's Plotkin-i
@@ -57,8 +125,9 @@ def build_encoder(
     state = check_state(code, state)
     if partition is not None and choice != "recursive":
         raise InputError(f"The {choice} encoder takes no partition. Leave it out, or use recursive.")
+    choice = _unflagged(choice, code, state)
     if isinstance(choice, EncoderFile):
-        return _named(choice.draft(code, state), code, choice, state)
+        return choice.encoder(code, state)
     name = EncoderName.parse(choice)
     if name.construction == "tuned":
         from qrmft.encoders.tuning import tuned
@@ -67,6 +136,20 @@ def build_encoder(
     if state == "plus" and choice != "optimized":
         return _named(_construct(name, Shape.of(code, None), partition).fed_plus, code, choice, state)
     return _named(_construct(name, Shape.of(code, state), partition), code, choice, state)
+
+
+def _unflagged(choice: EncoderChoice, code: Code, state: str | None) -> str | EncoderFile:
+    if isinstance(choice, EncoderFile) and choice.flagged and choice.fits(code):
+        chosen: str | EncoderFile = choice
+    else:
+        chosen = chosen_for(choice, code, state)
+    if isinstance(chosen, EncoderFile) and chosen.flagged:
+        names = " or ".join(f"verified-{own}" for own in ("zero", "plus") if chosen.serves(code, own))
+        raise InputError(
+            f"{chosen.name} measures qubits, so it is a verified preparation and not a bare encoder. "
+            f"Use it in the experiment {names}, or in a gadget."
+        )
+    return chosen
 
 
 def _construct(name: EncoderName, shape: Shape, partition: Partition | None = None) -> Draft:
@@ -90,15 +173,14 @@ def build_ancilla(code: Code, encoder: EncoderChoice, state: str) -> Encoder:
 
     An encoder fed |+> will not do: one fault on an input is a logical error, the same under every
     relabelling, so two faults pass any comparison of blocks. A file has no dual unless the code is its own.
+    A file that measures gives a `flagged` encoder.
     """
-    if state == "zero" or encoder == "tuned":
-        return build_encoder(code, encoder, state)
-    if not isinstance(encoder, EncoderFile):
-        return _named(_construct(EncoderName.parse(encoder), Shape.of(code, state).dual).dual, code, encoder, state)
-    if code.rx == code.rz:
-        with contextlib.suppress(InputError):
-            return _named(encoder.draft(code, "zero").dual, code, encoder, state)
-    return _named(prune(encoder.draft(code, state)), code, encoder, state)
+    part = chosen_for(encoder, code, state)
+    if isinstance(part, EncoderFile):
+        return part.encoder(code, state, ancilla=True)
+    if state == "zero" or part == "tuned":
+        return build_encoder(code, part, state)
+    return _named(_construct(EncoderName.parse(part), Shape.of(code, state).dual).dual, code, part, state)
 
 
 def _named(draft: Draft, code: Code, choice: EncoderChoice, state: str | None) -> Encoder:

@@ -1,6 +1,6 @@
 """The `Encoder` value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,15 +8,28 @@ import numpy as np
 import stim
 
 from qrmft._bits import Array
+from qrmft._inputs import InputError
 from qrmft.codes import Code
 from qrmft.codes.code import logicals
-from qrmft.encoders.moments import Moment
+from qrmft.encoders.flows import Flows
+from qrmft.encoders.moments import MEASUREMENTS, Moment
 
 
 def instruction(name: str, targets: Iterable[object] | Array) -> str:
     """One line of Stim text. Parsing text is far quicker than `Circuit.append`."""
     listed = targets.ravel().tolist() if isinstance(targets, np.ndarray) else targets
     return " ".join([name, *map(str, listed)])
+
+
+def as_circuit(moments: Sequence[Moment]) -> stim.Circuit:
+    """The moments with a TICK between them and a DETECTOR for each check."""
+    layers, results = [], 0
+    for moment in moments:
+        results += sum(len(rows) for name, rows in moment.gates if name in MEASUREMENTS)
+        lines = [instruction(*gate) for gate in moment.gates]
+        lines += [instruction("DETECTOR", (f"rec[{i - results}]" for i in sorted(check))) for check in moment.checks]
+        layers.append("\n".join(lines))
+    return stim.Circuit("\nTICK\n".join(layers))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,15 +73,40 @@ class Encoder:
         return len(self.layers)
 
     @property
+    def shown(self) -> tuple[Moment, ...]:
+        """The moments as they are written out. Resets are left unsaid if they all come first and none is measured."""
+        moments = self.moments
+        rest = moments[1:] if moments and all(name == "R" for name, _ in moments[0].gates) else moments
+        unitary = not any(name in ("R", *MEASUREMENTS) for moment in rest for name, _ in moment.gates)
+        # Written after H, a layer's two-qubit gates would be read back as a layer of their own.
+        return tuple(
+            Moment(tuple(sorted(moment.gates, key=lambda gate: -gate[1].shape[1])), moment.checks)
+            for moment in (rest if unitary else moments)
+        )
+
+    @property
+    def undoing(self) -> tuple[Moment, ...]:
+        """The moments of `inverse`."""
+        used, undone = set[int](), []
+        for moment in self.moments:
+            for name, rows in moment.gates:
+                if name in MEASUREMENTS or (name == "R" and not used.isdisjoint(rows.ravel().tolist())):
+                    raise InputError(f"The {self} measures or resets a qubit that it has used, so it has no inverse.")
+                if name != "R" and self.written is not None:
+                    used.update(rows.ravel().tolist())
+            if gates := [(stim.gate_data(name).inverse.name, rows[::-1]) for name, rows in moment.gates if name != "R"]:
+                undone.append(Moment(tuple(gates)))
+        return tuple(reversed(undone))
+
+    @property
     def circuit(self) -> stim.Circuit:
-        """H, CX and one TICK between layers. Each call gives a new circuit, free to edit."""
-        lines = [instruction("H", self.hadamards)] if self.hadamards else []
-        return stim.Circuit("\nTICK\n".join(lines + [instruction("CX", layer) for layer in self.layers]))
+        """Its gates, one TICK between layers and a DETECTOR for each check. Each call gives a new circuit."""
+        return as_circuit(self.shown)
 
     @property
     def inverse(self) -> stim.Circuit:
         """The circuit that returns the message to `inputs` and every other qubit to |0>."""
-        return self.circuit.inverse()
+        return as_circuit(self.undoing)
 
     @cached_property
     def x_logicals(self) -> Array:
@@ -84,10 +122,15 @@ class Encoder:
         if self.state in ("zero", "plus"):
             return logicals(self.code, basis)
         frames = np.zeros((self.code.n, len(self.inputs)), np.uint8)
-        frames[list(self.inputs), np.arange(len(self.inputs))] = 1
-        for layer in self.layers:
-            source, sink = layer.T if basis == "X" else layer.T[::-1]
-            frames[sink] ^= frames[source]
+        if self.written is None:
+            frames[list(self.inputs), np.arange(len(self.inputs))] = 1
+            for layer in self.layers:
+                source, sink = layer.T if basis == "X" else layer.T[::-1]
+                frames[sink] ^= frames[source]
+        else:
+            flows = Flows.of(self.written, self.code.n, self.inputs)
+            for i, qubit in enumerate(self.inputs):
+                frames[:, i] = flows.logical(basis, qubit, self.code.n)
         rows = np.ascontiguousarray(frames.T)
         rows.setflags(write=False)
         return rows

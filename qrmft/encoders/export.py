@@ -3,7 +3,8 @@
 import stim
 
 from qrmft._inputs import InputError, choose
-from qrmft.encoders.encoder import Encoder, instruction
+from qrmft.encoders.encoder import Encoder, as_circuit, instruction
+from qrmft.encoders.qasm_export import qasm
 
 FORMATS = ("stim", "qasm", "text", "svg", "crumble")
 _MOST_DRAWN = 20_000_000
@@ -11,18 +12,21 @@ _MOST_DRAWN = 20_000_000
 
 def export(encoder: Encoder, form: str, *, inverse: bool = False) -> str:
     form = choose(form, FORMATS, "format")
-    circuit = encoder.inverse if inverse else encoder.circuit
+    moments = encoder.undoing if inverse else encoder.shown
+    circuit = as_circuit(moments)
     qubits = " ".join(map(str, encoder.inputs)) or "none"
     if inverse:
         notes = [f"inverse of the {encoder}", f"outputs, in logical order: {qubits}; all others end in |0>"]
     else:
         notes = [str(encoder), f"inputs, in logical order: {qubits}; all others start in |0>"]
+    if encoder.flagged:
+        notes += _check_notes(encoder, "c[{}]" if form == "qasm" else "m{}")
+    if form == "qasm":
+        return "".join(f"// {note}\n" for note in notes) + qasm(moments, encoder.code.n)
     if form == "stim":
         return "".join(f"# {note}\n" for note in notes) + f"{circuit}\n"
-    # Diagrams and registers are sized by the highest qubit used, which may be below n.
+    # Diagrams are sized by the highest qubit used, which may be below n.
     idle = stim.Circuit(f"I {encoder.code.n - 1}" * (circuit.num_qubits < encoder.code.n))
-    if form == "qasm":
-        return "".join(f"// {note}\n" for note in notes) + str((circuit + idle).to_qasm(open_qasm_version=2))
     if form in ("text", "svg") and (cells := encoder.code.n * encoder.cnot_count) > _MOST_DRAWN:
         raise InputError(f"A diagram of the {encoder} has {cells:,} cells; the limit is {_MOST_DRAWN:,}. Use stim.")
     if form == "text":
@@ -32,6 +36,15 @@ def export(encoder: Encoder, form: str, *, inverse: bool = False) -> str:
     return "\n".join([*notes, _crumble_link(encoder, circuit, inverse), ""])
 
 
+def _check_notes(encoder: Encoder, result: str) -> list[str]:
+    parities = ["+".join(map(result.format, sorted(check))) for moment in encoder.moments for check in moment.checks]
+    return [
+        f"data on qubits 0 to {encoder.code.n - 1}; results are numbered as measured, and + is their parity",
+        "discard the state unless every check below holds",
+        *(f"must be 0: {parity}" for parity in parities),
+    ]
+
+
 def _captioned(svg: str, notes: list[str]) -> str:
     width, height = map(float, svg.split('viewBox="')[1].split('"')[0].split()[2:])
     full_width = max(width, 8.0 * max(map(len, notes)) + 20)
@@ -39,8 +52,9 @@ def _captioned(svg: str, notes: list[str]) -> str:
         f'<text x="10" y="{20 * (i + 1)}" font-family="monospace" font-size="13">{note.replace(">", "&gt;")}</text>'
         for i, note in enumerate(notes)
     ]
-    inner = svg.replace("<svg ", f'<svg y="50" width="{width}" height="{height}" ', 1)
-    opening = f'<svg viewBox="0 0 {full_width} {height + 50}" xmlns="http://www.w3.org/2000/svg">'
+    top = 20 * len(notes) + 10
+    inner = svg.replace("<svg ", f'<svg y="{top}" width="{width}" height="{height}" ', 1)
+    opening = f'<svg viewBox="0 0 {full_width} {height + top}" xmlns="http://www.w3.org/2000/svg">'
     return "\n".join([opening, *lines, inner, "</svg>", ""])
 
 
@@ -53,4 +67,6 @@ def _crumble_link(encoder: Encoder, circuit: stim.Circuit, inverse: bool) -> str
     ancillas = sorted(set(range(code.n)) - set(encoder.inputs))
     if inverse:
         return str((layout + circuit + stim.Circuit("TICK\n" + instruction("M", ancillas))).to_crumble_url())
+    if any(name == "R" for moment in encoder.shown for name, _ in moment.gates):
+        return str((layout + circuit).to_crumble_url())
     return str((layout + stim.Circuit(instruction("R", ancillas) + "\nTICK") + circuit).to_crumble_url())

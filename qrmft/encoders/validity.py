@@ -1,5 +1,7 @@
 """Proof that a circuit encodes. Detectors ignore signs, so this uses signed stabilizer flows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import stim
 
@@ -10,6 +12,9 @@ from qrmft.codes import CodeLike
 from qrmft.codes.code import checks, logicals
 from qrmft.encoders.build import as_encoder
 from qrmft.encoders.encoder import Encoder, instruction
+from qrmft.encoders.flows import Flows
+from qrmft.encoders.moments import Moment
+from qrmft.encoders.reading.layers import Steps
 
 _MOST_QUBITS = 1 << 14
 
@@ -24,7 +29,7 @@ def stabilizers(encoder: Encoder, basis: str) -> Array:
 def encodes(encoder: Encoder | CodeLike, circuit: stim.Circuit | None = None) -> bool:
     """Whether the circuit makes every stabilizer +1 and takes each input to its logical operators.
 
-    Pass a unitary `circuit` to check it in place of the encoder's own.
+    Each check of a circuit that measures must be 0 too. Pass a `circuit` to check it in place of the encoder's own.
 
     >>> from qrmft import build_encoder
     >>> encoder = build_encoder("pqrm:1,3")
@@ -38,10 +43,16 @@ def encodes(encoder: Encoder | CodeLike, circuit: stim.Circuit | None = None) ->
             f"The encoder has {n:,} qubits, and flows are checked up to {_MOST_QUBITS:,}. Take a smaller m."
         )
     if circuit is None:
+        if encoder.written is not None:
+            return _moments_encode(encoder, encoder.written)
         circuit = encoder.circuit
     elif not isinstance(circuit, stim.Circuit):
         raise InputError(f"circuit is {brief(circuit)}; it must be a stim.Circuit.")
-    elif parse_circuit(str(circuit), "circuit").num_qubits > n:
+    elif parse_circuit(str(circuit), "circuit").num_measurements or encoder.written is not None:
+        steps = Steps.of(circuit.flattened(), "circuit")
+        labels = sorted({*range(n), *(q for _, qubits in steps.gates for q in qubits)})
+        return set(labels[n:]) == set(steps.flags) and _moments_encode(encoder, steps.moments(labels, inputs)[0])
+    elif circuit.num_qubits > n:
         return False
     backward = stim.Tableau.from_circuit(stim.Circuit(instruction("I", range(n))) + circuit).inverse()
 
@@ -59,5 +70,18 @@ def encodes(encoder: Encoder | CodeLike, circuit: stim.Circuit | None = None) ->
         if not all(flows(basis, row, None) for row in stabilizers(encoder, basis)):
             return False
         if not all(flows(basis, images[i], qubit) for i, qubit in enumerate(inputs)):
+            return False
+    return True
+
+
+def _moments_encode(encoder: Encoder, moments: Sequence[Moment]) -> bool:
+    inputs = encoder.inputs
+    flows = Flows.of(moments, encoder.code.n, inputs)
+    if any(flows.parity(check) != 0 for moment in moments for check in moment.checks):
+        return False
+    for basis, images in (("X", encoder.x_logicals), ("Z", encoder.z_logicals)):
+        if not all(flows.holds(basis, np.flatnonzero(row), inputs) for row in stabilizers(encoder, basis)):
+            return False
+        if not all(flows.holds(basis, np.flatnonzero(images[i]), inputs, q) for i, q in enumerate(inputs)):
             return False
     return True

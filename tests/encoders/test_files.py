@@ -24,14 +24,17 @@ def test_exported_circuits_come_back_with_inputs_stated_or_inferred(tmp_path, co
     assert all(encodes(build_encoder(code, path, state)) for state in (None, "zero", "plus"))
 
 
-def test_a_textbook_circuit_is_layered_and_pruned(tmp_path):
+def test_a_textbook_circuit_is_layered_in_order_and_loses_no_gate(tmp_path):
     path = saved(tmp_path, "R 0 1 3 4 5 6\n" + STEANE)
     encoder = build_encoder("pqrm:1,3", str(path))
-    assert encodes(encoder) and encoder.inputs == (2,) and encoder.depth == 4
+    assert encodes(encoder) and encoder.inputs == (2,) and encoder.depth == 7
     assert all(len(np.unique(layer)) == layer.size for layer in encoder.layers)
-    assert build_encoder("pqrm:1,3", path, "zero").cnot_count == 9
+    for state, hadamards in (("zero", (0, 1, 3)), ("plus", (0, 1, 2, 3))):
+        fed = build_encoder("pqrm:1,3", path, state)
+        assert (fed.cnot_count, fed.hadamards, fed.written) == (11, hadamards, None)
 
 
+@pytest.mark.filterwarnings("ignore:.*X and Z exchanged")
 def test_a_states_circuit_serves_that_state_and_the_gadgets(tmp_path):
     path = saved(tmp_path, str(build_encoder("pqrm:2,5", state="zero").circuit))
     for experiment in ("zero", "steane-ec"):
@@ -46,11 +49,19 @@ def test_a_states_circuit_serves_that_state_and_the_gadgets(tmp_path):
         (STEANE.replace(" 1 6", ""), r"X check 1 \(the monomial x_2, on qubits 1 2 5 6\) fails"),
         (STEANE.replace("2 4 2 5", "2 4"), "Z check"),
         ("# inputs: 4\n" + STEANE, "Z check 0"),
-        ("# inputs: 0\n" + STEANE, "qubit 0 cannot be an input"),
+        ("# inputs: 0\n" + STEANE, "X check 0"),
         ("# inputs: two\n" + STEANE, "states its inputs"),
         ("R 2\n" + STEANE, "qubit 2 cannot be an input"),
-        (STEANE + "H 0", "only before its first CX"),
-        (STEANE + "DEPOLARIZE1(0.1) 0", "noiseless"),
+        (STEANE + "H 0", "X check 0"),
+        (STEANE + "X 0", "Z check 0"),
+        ("X 2\n" + STEANE, "Z on the input 2 does not become a logical Z with sign"),
+        (STEANE + "MPP X0*X1", "one- and two-qubit Clifford"),
+        (STEANE + "M 7\nCX rec[-1] 0", "depends on one"),
+        (STEANE + "M(0.1) 7", "--circuit"),
+        (STEANE + "CX 0 1 0 1\n" * 3000, "limit"),
+        ("# qubits: 0 1 2\n" + STEANE, "each of its 7 data qubits"),
+        ("# qubits: 1 0 2 3 4 5 6\n" + STEANE, "fits without"),
+        (STEANE + "DEPOLARIZE1(0.1) 0", "noiseless.*--circuit"),
         (STEANE + "CX 0 7", "uses qubit 7"),
         (STEANE + "CX 0", "line 4"),
         ("", "X check 0"),

@@ -1,0 +1,165 @@
+"""Whether a user's circuit is a code's: on which qubits, in which order, and for a message or for which state."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qrmft._bits import Array
+from qrmft._inputs import InputError
+from qrmft.codes import Code
+from qrmft.codes.code import check_monomials, checks, logicals
+from qrmft.encoders.flows import Flows
+from qrmft.encoders.moments import Moment
+from qrmft.encoders.reading.layers import Steps
+from qrmft.encoders.reading.relabel import Search
+from qrmft.encoders.reading.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The circuit on the code's qubits. `state` is None if it takes a message; `note` says what had to be found."""
+
+    state: str | None
+    inputs: tuple[int, ...]
+    moments: tuple[Moment, ...]
+    order: Array
+    note: str
+
+
+def data_qubits(steps: Steps, n: int) -> list[int]:
+    """The qubits that gates act on and that are not left measured, and then idle ones, lowest first, up to n."""
+    flags = set(steps.flags)
+    used = {q for name, qubits in steps.gates if name != "R" for q in qubits} - flags
+    reset = sorted({qubits[0] for name, qubits in steps.gates if name == "R"} - flags - used)
+    spare = itertools.chain(reset, (q for q in itertools.count() if q not in used and q not in flags))
+    while len(used) < n:
+        used.add(next(spare))
+    return sorted(used)
+
+
+class Fitting:
+    """One circuit against codes on as many qubits as `data`. An order gives a place in `data` for each code qubit."""
+
+    def __init__(self, source: Source, steps: Steps, data: Sequence[int]) -> None:
+        self.source, self.steps, self.data = source, steps, np.array(data)
+        self._moments, self._results = steps.moments([*data, *steps.flags])
+        self._flows = Flows.of(self._moments, len(data))
+        self._search = Search(self._flows, len(data))
+        self._place = {label: j for j, label in enumerate(data)}
+        self._reset = {qubits[0] for name, qubits in steps.gates if name == "R"}
+        self._unreset = [j for j, label in enumerate(data) if label not in self._reset]
+
+    def check_results(self, name: str) -> None:
+        """Refuse a check that does not give 0 without noise."""
+        for check in (check for moment in self._moments for check in moment.checks):
+            if (value := self._flows.parity(check)) == 0:
+                continue
+            written = sorted(self._results[result] for result in check)
+            names = [self.source.result_names[r] if self.source.result_names else f"number {r}" for r in written]
+            qubits = self.source.listing((self.steps.measured[r] for r in written), 8)
+            what = f"the measurement of qubit {qubits} (result {names[0]})"
+            if len(written) > 1:
+                what = f"the parity of the results {', '.join(names[:8])}{' ...' * (len(names) > 8)} (qubits {qubits})"
+            if value == 1:
+                raise InputError(f"In {name}, {what} is 1 without noise, and a check must be 0. Look for a stray gate.")
+            how = "comments such as '// must be 0: c[0]+c[3]'" if self.source.result_names else "DETECTOR lines"
+            raise InputError(
+                f"In {name}, {what} is random without noise, so it cannot be a check. Remove a final readout of the "
+                f"data; if only parities of results are fixed, state them in {how}."
+            )
+
+    def orders(self, code: Code, state: str | None) -> Iterator[Array]:
+        """A stated order and its inverse; or else the file's own, its reverse, and what a search finds.
+
+        Reversing the bits of the qubits' numbers maps every code onto itself, so that needs no order of its own.
+        """
+        if (stated := self.source.qubits) is not None:
+            if set(stated) == set(self._place):
+                yield np.array([self._place[label] for label in stated])
+            if sorted(stated) == list(range(code.n)):
+                yield np.argsort(stated)
+            return
+        yield np.arange(code.n)
+        yield np.arange(code.n)[::-1]
+        if state is not None:
+            yield from self._search.for_state(code, state)
+        else:
+            inputs = None if self.source.inputs is None else [self._place.get(q, -1) for q in self.source.inputs]
+            yield from self._search.for_message(code, inputs, self._unreset)
+
+    def fit(self, code: Code, states: Sequence[str | None] = (None, "zero", "plus")) -> Fit | None:
+        """A message comes first: a state can fit more orders than its code does."""
+        for state in states:
+            if (self.source.inputs and state) or (state is None and self.steps.measured):
+                continue
+            if state is None and self.source.inputs is not None and len(self.source.inputs) != code.k:
+                continue
+            for order in self.orders(code, state):
+                inputs, fault = self.judge(code, state, order)
+                if not fault:
+                    labels, fed = self.data[order].tolist(), self.data[inputs].tolist()
+                    moments, _ = self.steps.moments([*labels, *self.steps.flags], fed)
+                    placed = tuple(np.argsort(order)[inputs].tolist())
+                    return Fit(state, placed, tuple(moments), order, self._note(code, labels, fed))
+        return None
+
+    def judge(self, code: Code, state: str | None, order: Array) -> tuple[list[int], str]:
+        """The inputs, as places in `data`, and the first thing that is wrong, if any."""
+        stated = self.source.inputs if state is None else ()
+        for label in stated or ():
+            if label in self._reset or label not in self._place:
+                return [], f"qubit {self.source.qubit(label)} cannot be an input: it is reset, or is outside the code"
+        inputs = [self._place[label] for label in stated or ()]
+        needed = np.zeros(self._flows.wires, bool)
+        for basis in "XZ":
+            fixed = (state, basis) in (("zero", "Z"), ("plus", "X"))
+            for index, row in enumerate(itertools.chain(checks(code, basis), logicals(code, basis) if fixed else ())):
+                wires = self._flows.needs(basis, qubits := order[row != 0])
+                if wires is not None:
+                    needed[wires] = True
+                crowded = stated is None and needed[self._unreset].sum() > code.n - code.k
+                if wires is None or needed[inputs].any() or crowded:
+                    return [], self._failing(code, basis, index, qubits)
+        if state is not None:
+            return [], ""
+        if stated is None:
+            free = [j for j in order.tolist() if not needed[j]]
+            inputs = [j for j in free if self.data[j] not in self._reset]
+            if len(inputs) < min(code.k, len(free)):
+                named = self.source.qubit(min(self._reset & set(self.data[free].tolist())))
+                return [], f"qubit {named} cannot be an input: it is reset"
+        if {len(inputs), len(set(inputs))} != {code.k}:
+            return [], f"it takes {len(set(inputs))} distinct inputs, and k is {code.k}"
+        for place, basis in itertools.product(inputs, "XZ"):
+            image = np.flatnonzero(self._flows.logical(basis, place, code.n))
+            if not self._flows.holds(basis, image, inputs, place):
+                named = self.source.qubit(self.data[place])
+                return [], f"{basis} on the input {named} does not become a logical {basis} with sign +1"
+        return inputs, ""
+
+    def _failing(self, code: Code, basis: str, index: int, qubits: Array) -> str:
+        names, support = check_monomials(code, basis), self.source.listing(np.sort(self.data[qubits]), 8)
+        if index >= len(names):
+            return f"logical {basis} {index - len(names)}, on qubits {support}, is not +1"
+        monomial = " ".join(f"x_{i}" for i in range(1, code.m + 1) if names[index] >> (code.m - i) & 1) or "1"
+        return f"{basis} check {index} (the monomial {monomial}, on qubits {support}) fails"
+
+    def _note(self, code: Code, labels: list[int], inputs: list[int]) -> str:
+        source = self.source
+        if labels == list(source.qubits or range(code.n)):
+            return ""
+        moved = [j for j, label in enumerate(labels) if label != j]
+        if source.qubits is not None:
+            found = "its 'qubits:' comment fits only when read the other way, as the code's qubit for each of its own"
+        elif labels == sorted(labels):
+            found = "its data are not on its first qubits"
+        elif labels == sorted(labels, reverse=True):
+            found = "its qubits are in reversed order"
+        elif len(moved) == 2 and sorted(labels) == list(range(code.n)):
+            found = f"qubits {source.qubit(moved[0])} and {source.qubit(moved[1])} are swapped"
+        else:
+            found = "its qubits are in another order"
+        fed = f", and its inputs are {source.listing(inputs)}" if inputs and source.inputs is None else ""
+        return f"{found}. The code's qubits are, in turn, its qubits {source.listing(labels)}{fed}."

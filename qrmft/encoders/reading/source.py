@@ -1,0 +1,64 @@
+"""What a circuit file says, whatever its language."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from qrmft._inputs import InputError, brief
+from qrmft._stim_text import parse_circuit
+
+MOST_EXPANDED = 20_000
+BARRIER = "barrier"
+"""The start of the tag on an `I` that stands for a barrier on some of the qubits."""
+
+_INPUTS = re.compile(r"\s*inputs(?:, in logical order)?\s*[:=]([^;]*)", re.IGNORECASE)
+_QUBITS = re.compile(r"\s*qubits\s*[:=]([^;]*)", re.IGNORECASE)
+_WORD = re.compile(r"\w+\[\d+\]|[^\s,\[\]()]+")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Flat Stim text, what its comments state, and the file's own names for its qubits and results, if any."""
+
+    text: str
+    inputs: tuple[int, ...] | None = None
+    qubits: tuple[int, ...] | None = None
+    qubit_names: tuple[str, ...] = ()
+    result_names: tuple[str, ...] = ()
+
+    def qubit(self, number: int) -> str:
+        return self.qubit_names[number] if number < len(self.qubit_names) else str(number)
+
+    def listing(self, numbers: Iterable[int], most: int = 32) -> str:
+        names = [self.qubit(int(number)) for number in numbers]
+        return " ".join(names[:most]) + " ..." * (len(names) > most)
+
+
+def flat_text(text: str, name: object) -> str:
+    return str(parse_circuit(text, name, most_targets=MOST_EXPANDED).flattened())
+
+
+def read_stim(text: str, name: object) -> Source:
+    comments = re.findall(r"^[ \t]*#(.*)", text, re.MULTILINE)
+    return Source(flat_text(text, name), *stated(comments, name))
+
+
+def stated(
+    comments: Iterable[str], name: object, qubit_names: Iterable[str] = ()
+) -> tuple[tuple[int, ...] | None, tuple[int, ...] | None]:
+    """The inputs and the qubit order that comments state. `qubits:` before a count or before prose is neither."""
+    known = {label: number for number, label in enumerate(qubit_names)}
+
+    def numbers(text: str) -> tuple[int, ...] | None:
+        words = [str(known.get(word, word)) for word in _WORD.findall(text) if word.lower() != "none"]
+        return tuple(map(int, words)) if all(re.fullmatch("[0-9]{1,9}", word) for word in words) else None
+
+    inputs = qubits = None
+    for comment in comments:
+        if inputs is None and (found := _INPUTS.match(comment)) and (inputs := numbers(found[1])) is None:
+            raise InputError(f"{name} states its inputs as {brief(found[1].strip())}. Write '# inputs: 3 5 6'.")
+        if (found := _QUBITS.match(comment)) and (order := numbers(found[1])) and len(order) > 1:
+            if qubits not in (None, order):
+                raise InputError(f"{name} states two different qubit orders. Keep one.")
+            qubits = order
+    return inputs, qubits
