@@ -180,7 +180,7 @@ def many_faults() -> Rows:
 
 
 def long_circuits() -> Rows:
-    for p, shots in ((1e-3, 5e7), (3e-3, 1e6)):
+    for p, shots in ((1e-3, 3e7), (3e-3, 5e5)):
         stats, speed = _sweep({"experiment": "zero", "code": "pqrm:3,7", "encoder": "row-reduced", "p": p}, shots)
         rate = proportion(stats.errors, stats.shots)
         yield {

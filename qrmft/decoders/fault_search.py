@@ -1,5 +1,6 @@
 """The decoder that knows the circuit."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -36,6 +37,8 @@ class Search(Compiled):
         check_searchable(model.num_detectors)
         self._baseline = model.baseline[: model.split], model.baseline[model.split :]
         self._solver = build_solver(model, beam)
+        # An explanation this costly is no likelier than a syndrome drawn at random.
+        self._chance = int((self._solver.bases.members[0] >= 0).sum()) * math.log(2)
         words = self._solver.faults.flips.shape[1]
         slots = 1 << min(model.num_detectors + 1, (_MEMO_BYTES // (14 + 8 * words)).bit_length() - 1)
         self._known, self._memo = np.zeros(slots, np.uint64), Answers(*self._blank(slots))
@@ -61,7 +64,8 @@ class Search(Compiled):
             for start in range(0, len(hard), 4096):
                 rows = hard[start : start + 4096]
                 flips, costs = self._code.answer(syndromes[rows].view(np.uint8))
-                better = (costs < out.costs[rows]) & any_set(flips ^ out.flips[rows])
+                # Where neither convinces, the search's answer is more often right, even if it costs more.
+                better = (costs < np.minimum(out.costs[rows], self._chance)) & any_set(flips ^ out.flips[rows])
                 # The search has been shown to miss on these shots, so it may have missed more.
                 out.flips[rows[better]], out.guessed[rows[better]] = flips[better], True
         self.guessed = out.guessed
