@@ -64,8 +64,10 @@ def test_a_states_circuit_serves_that_state_and_the_gadgets(tmp_path):
         (STEANE + "DEPOLARIZE1(0.1) 0", "noiseless.*--circuit"),
         (STEANE + "CX 0 7", "uses qubit 7"),
         (STEANE + "CX 0", "line 4"),
-        ("", "X check 0"),
+        ("", "X check 0.*no gates"),
+        ("TICK\n" * 50_000, "limit"),
     ],
+    ids=lambda value: value[-20:],
 )
 def test_a_wrong_circuit_is_refused_by_its_first_failing_check(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):

@@ -14,8 +14,8 @@ from qrmft._inputs import InputError, brief
 from qrmft._stim_text import MOST_NESTING
 
 MOST_TEXT = 10_000_000
-MOST_STATEMENTS = 100_000
-_MOST_PARSED = 100_000
+MOST_STATEMENTS = 60_000
+_MOST_PARSED = 40_000
 _PIECE = re.compile(r"(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)|\"[^\"\n]*\"|[;{}]|[^;{}/#\"]+|.", re.DOTALL)
 _INDEX = re.compile(r"\[\s*([0-9]{1,18})\s*\]")
 _HEADER = re.compile(r"(OPENQASM\s+[23](\.\d+)?|include\s*\"[^\"]*\"|opaque\s[^;]*|)\s*;", re.IGNORECASE)
@@ -48,16 +48,18 @@ def statements(text: str, name: object) -> tuple[list[Statement], bool]:
     for count, most, what in (
         (len(text), MOST_TEXT, "characters"),
         (text.count(";"), MOST_STATEMENTS, "statements"),
-        (sum(map(text.count, '{}/#"')), 10 * MOST_STATEMENTS, "braces and comment marks"),
+        (sum(map(text.count, '{}/#"')), 5 * MOST_STATEMENTS, "braces and comment marks"),
     ):
         if count > most:
             raise InputError(f"{name} has {count:,} {what}; the limit for QASM is {most:,}. Give it in Stim's format.")
     pieces = list(_split(text, name))
     old = any(re.match(r"OPENQASM\s+2", piece, re.IGNORECASE) for _, piece, comment in pieces if not comment)
     shapes = {piece: _shape(piece, old) for _, piece, comment in pieces if not comment and not _HEADER.fullmatch(piece)}
-    if (size := sum(map(len, {shape for shape, _ in shapes.values()}))) > _MOST_PARSED:
+    distinct = "".join({shape for shape, _ in shapes.values()})
+    # An operator takes the parser as long as ten other characters.
+    if (size := len(distinct) + 9 * sum(map(distinct.count, "+-*/("))) > _MOST_PARSED:
         raise InputError(
-            f"{name} has {size:,} characters of statements that differ in more than their indices; "
+            f"{name} has {size:,} characters to parse, counting an operator as ten and like statements once; "
             f"the limit is {_MOST_PARSED:,}. Give it in Stim's format."
         )
     parsed: dict[str, object] = {}

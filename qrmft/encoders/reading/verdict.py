@@ -26,9 +26,9 @@ def most_gates(n: int) -> int:
 
 @functools.lru_cache(maxsize=16)
 def _fitting(source: Source, name: str, n: int) -> Fitting:
-    # Qubits are counted in the text, before any gate is listed. No gate has more than two.
-    if (count := source.text.count(" ")) > 8 * most_gates(n):
-        raise InputError(_too_long(name, f"{count:,} targets", n))
+    # The text is measured before any gate is listed.
+    if (count := source.text.count(" ") + source.text.count("TICK")) > 8 * most_gates(n):
+        raise InputError(_too_long(name, f"{count:,} targets and TICKs", n))
     steps = Steps.of(stim.Circuit(source.text), name)
     if len(steps.gates) > most_gates(n):
         raise InputError(_too_long(name, f"{len(steps.gates):,} gates", n))
@@ -85,6 +85,8 @@ def refusal(source: Source, name: str, code: Code, state: str | None) -> str:
         hint = "It fits without its 'qubits:' comment; mend or remove that."
     elif guess := _guess(fitting, name, size):
         hint = guess
+    elif not fitting.steps.gates:
+        hint = "It has no gates; is it the file you meant?"
     elif size < code.n:
         hint = f"It leaves {size} qubits unmeasured" if fitting.steps.measured else f"It acts on {size} qubits"
         remedy = "remove any final readout." if fitting.steps.measured else "is the code the one you meant?"
