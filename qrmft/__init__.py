@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from qrmft.analysis.structure import entanglement, locality
     from qrmft.analysis.thresholds import pseudo_threshold, slopes, threshold
     from qrmft.circuits import build_experiment
-    from qrmft.circuits.certificate import certify
-    from qrmft.circuits.verification import find_verification
     from qrmft.codes import Code, pqrm, pzqrm, qrm, zqrm
     from qrmft.codes.plotkin import decompose
     from qrmft.codes.transversal import transversal_gates
@@ -30,6 +28,7 @@ if TYPE_CHECKING:
     from qrmft.encoders.recurrences import recurrence_count
     from qrmft.plotting import plot_acceptance, plot_budget, plot_rates, plot_reach, plot_weights
     from qrmft.sampling import FaultSampler
+    from qrmft.states.blocks import certify, find_verification
     from qrmft.sweep.reading import read_stats
     from qrmft.sweep.run import run_sweep
 
@@ -42,8 +41,7 @@ _HOMES = {
     "encoders.extraction": "extract_entanglement",
     "encoders.recurrences": "recurrence_count",
     "circuits": "build_experiment",
-    "circuits.certificate": "certify",
-    "circuits.verification": "find_verification",
+    "states.blocks": "certify find_verification",
     "decoders": "FaultSearch RMList sinter_decoders",
     "sampling": "FaultSampler",
     "sweep.reading": "read_stats",

@@ -27,6 +27,11 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+def inlined(function: F) -> F:
+    """A few lines that kernels share, pasted into each so that passing arrays to them costs nothing."""
+    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """numba's cache, but whatever goes wrong with it costs a compilation and no more."""
 

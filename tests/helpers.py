@@ -13,6 +13,7 @@ from scipy import stats
 from qrmft import Code
 from qrmft.decoders.base import Decoder
 from qrmft.decoders.fault_search import Search
+from qrmft.decoders.model import read_model
 
 ROOT = Path(__file__).parent.parent
 FALSE_ALARM = 1e-5
@@ -70,6 +71,14 @@ def stim_then_decode(circuit, decoder, shots, seed=1):
     compiled = decoder.compile_decoder_for_dem(dem=circuit.detector_error_model())
     answers = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=detectors[kept])
     return (answers != truth[kept]).any(axis=1)
+
+
+def single_fault_failures(circuit, decoder):
+    """Inject every single fault; of those that raise no flag, count how many there are and how many fail."""
+    model = read_model(circuit.detector_error_model())
+    kept = model.effects[~(model.detector_bits() & model.flags()).any(axis=1)]
+    wrong = decoder.compile(model).decode(kept[:, : model.split]) ^ kept[:, model.split :]
+    return len(kept), wrong.any(axis=1).sum()
 
 
 def row(shots, errors, *, discards=0, decoder="rm-list", counts=None, **metadata):

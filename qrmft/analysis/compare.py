@@ -164,11 +164,11 @@ def _crossover(label: str, p: float, gap: Gap, first: str, second: str) -> IdleC
 
 
 def failure_split(stats: sinter.TaskStats) -> Split | None:
-    """None for rows that qrmft's sweep did not write. `qubits` is empty unless it ran with `per_qubit`."""
+    """Per shot; None for logical circuits and other tools' rows. `qubits` is empty unless it ran with `per_qubit`."""
     if not isinstance(stats, sinter.TaskStats):
         raise InputError(f"stats is of type {type(stats).__name__}. Pass one row from run_sweep or read_stats.")
     counts, metadata = stats.custom_counts, metadata_of(stats)
-    if not counts["tallied"] or "experiment" not in metadata:
+    if not counts["tallied"] or metadata.get("experiment", "logical") in ("logical", "magic"):
         return None
     qubits = (
         metadata.get("k", 0) * (2 if metadata["experiment"] == "cnot-exrec" else 1) * bool(counts["tallied_per_qubit"])

@@ -6,9 +6,8 @@ import numpy as np
 import stim
 
 from qrmft.circuits.builder import Builder
-from qrmft.circuits.gadgets import prepare_verified
 from qrmft.circuits.noise import Noise, add_noise
-from qrmft.circuits.verification import Verification
+from qrmft.encoders import Encoder
 from qrmft.encoders.spread import reduced_weights
 from qrmft.sampling.estimate import Estimate, proportion
 
@@ -25,13 +24,10 @@ class Residuals:
     z: dict[int, Estimate]
 
 
-def residual_weights(
-    verification: Verification, noise: str, p: float, *, shots: int = 100_000, seed: int = 0
-) -> Residuals:
+def residual_weights(encoder: Encoder, noise: str, p: float, *, shots: int = 100_000, seed: int = 0) -> Residuals:
     """Sampled with Stim, from `shots` attempts."""
-    encoder, n = verification.encoder, verification.encoder.code.n
-    builder = Builder()
-    prepare_verified(builder, verification, builder.allocate(len(verification.relabellings) * n).reshape(-1, n))
+    builder, n = Builder(), encoder.code.n
+    builder.encode(encoder, builder.allocate(encoder.code.n + sum(moment.qubits.size for moment in encoder.moments)))
     circuit = add_noise(builder.circuit(), Noise.parse(noise), p)
     simulator = stim.FlipSimulator(batch_size=shots, num_qubits=n, disable_stabilizer_randomization=True, seed=seed)
     simulator.do(circuit)

@@ -1,7 +1,7 @@
 """Sampled points and failure curves in one form, for thresholds, comparisons and figures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,7 +14,15 @@ from qrmft.analysis.frames import frame_of, records_of
 from qrmft.analysis.loading import Data, load
 from qrmft.curves.evidence import resample_rate
 from qrmft.curves.results import FailureCurve
-from qrmft.sampling.estimate import Estimate, acceptance, failure_rate, mended_rate
+from qrmft.sampling.estimate import (
+    Estimate,
+    acceptance,
+    estimate_per_round,
+    failure_rate,
+    mended_rate,
+    per_round,
+    rounds_of,
+)
 from qrmft.sampling.source import stream_key
 from qrmft.sweep.labels import along_p, describe, metadata_of, mixed_revisions, p_key, phrase
 
@@ -23,7 +31,10 @@ RESAMPLINGS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One curve's rates in order of p. `curve` is set if they are not from plain sampling."""
+    """One curve's rates in order of p. `curve` is set if they are not from plain sampling.
+
+    A memory's rates are per round.
+    """
 
     topics: dict[str, str]
     metadata: dict[str, Any]
@@ -37,6 +48,11 @@ class Series:
     @property
     def title(self) -> str:
         return phrase(self.topics)
+
+    @property
+    def rounds(self) -> int | None:
+        """The rounds that a shot's rate was shared among, if it was."""
+        return rounds_of(self.metadata)
 
     def number(self, key: str) -> int:
         """A whole number from the metadata, or 0."""
@@ -96,7 +112,14 @@ def series_of(data: Data) -> list[Series]:
             kept, named = [point.acceptance for point in points], describe(curve.metadata, curve.decoder, mixed)
             mended = [point.mended for point in points]
             result.append(Series(named, curve.metadata, np.array(ps), rates, mended, kept, resampler, curve))
-    return result
+    return [_by_round(series, series.rounds) if series.rounds else series for series in result]
+
+
+def _by_round(series: Series, rounds: int) -> Series:
+    rates, mended = ([estimate_per_round(rate, rounds) for rate in own] for own in (series.rates, series.mended))
+    return replace(
+        series, rates=rates, mended=mended, resampler=lambda rng: per_round(series.resampler(rng).clip(0, 1), rounds)
+    )
 
 
 def _p(row: sinter.TaskStats) -> float:

@@ -16,11 +16,12 @@ from qrmft.analysis.loading import Data
 from qrmft.analysis.series import Series, series_of
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
 from qrmft.circuits.noise import Noise
+from qrmft.circuits.options import OPTIONS
 from qrmft.curves.exact import exact_rate
 from qrmft.decoders.registry import find_decoder
-from qrmft.sampling.estimate import Estimate, Kind
+from qrmft.sampling.estimate import Estimate, Kind, per_round
 
-_BARE = "A bare encoder is not fault tolerant, so it has no threshold. Run steane-ec, or a capacity experiment."
+_BARE = "A bare encoder is not fault tolerant, so it has no threshold. Run memory, or a capacity experiment."
 _WIDEST_STEP = 2.6
 _SATURATED = 0.85
 
@@ -84,6 +85,8 @@ def pseudo_threshold_of(series: Series) -> Threshold:
     blank, k = Threshold(series.title, "pseudo-threshold"), series.metadata.get("k")
     if _is_bare(series):
         return replace(blank, note=_BARE)
+    if series.topics.get("experiment") == "logical":
+        return replace(blank, note="A logical circuit has no standard baseline. Run memory or cnot-exrec.")
     if not isinstance(k, int) or k < 1:
         return replace(blank, note="The metadata does not give k, which the unencoded rate needs.")
     try:
@@ -102,7 +105,11 @@ def pseudo_threshold_of(series: Series) -> Threshold:
     gap = Gap.between(np.log(series.ps[keep]), rates, bare, series.resampled[:, keep], lines[None])
     term = "p" if cx == 1 else f"{cx:g}p"
     blank = replace(blank, note=f"The baseline is {term if k == 1 else f'1 - (1 - {term})^{k}'}.")
-    if rounds(series) > 1:
+    if series.rounds:
+        blank = replace(blank, note=f"{blank.note} The rate is per round.")
+    elif series.topics.get("experiment") == "steane-ec":
+        blank = replace(blank, note=f"{blank.note} This is one round on a perfect block; that of memory is lower.")
+    elif rounds(series) > 1:
         blank = replace(blank, note=f"{blank.note} The rate is per shot of {rounds(series):g} rounds.")
     exact = _exact_function(series)
     return _locate(blank, gap, series.ps, exact and (lambda p: math.log(exact(p) / baseline(p))))
@@ -139,6 +146,8 @@ def thresholds_of(series: list[Series]) -> list[Threshold]:
 
 
 def _with_rounds(found: Threshold, members: list[Series]) -> Threshold:
+    if all(member.rounds for member in members):
+        return replace(found, note=f"{found.note} The rates are per round.".strip())
     if len(set(counts := list(map(rounds, members)))) == 1:
         return found
     listed = ", ".join(f"{count:g}" for count in counts)
@@ -162,7 +171,7 @@ def slopes(data: Data) -> list[Slope]:
                 for value, (low, high) in zip(line, limits, strict=True)
             )
             span = float(series.ps[use[0]]), float(series.ps[use[-1]])
-            results.append(Slope(series.title, slope, span, intercept))
+            results.append(Slope(series.title + ", per round" * bool(series.rounds), slope, span, intercept))
     return results
 
 
@@ -173,6 +182,8 @@ def _is_bare(series: Series) -> bool:
 
 def _unsaturated(series: Series) -> Array:
     """The points clearly below the failure rate of guessing."""
+    if series.rounds:  # Sharing a shot's rate among its rounds breaks down as that nears one half.
+        return np.array(series.values < per_round(_SATURATED / 2, series.rounds))
     per_qubit = {"capacity": 2, "encode": 2, "steane-ec": 2, "cnot-exrec": 4}.get(
         series.topics.get("experiment", ""), 1
     )
@@ -185,8 +196,9 @@ def _experiment(series: Series) -> Experiment | None:
     """The experiment behind a series, if its metadata is enough to build it again."""
     topics = series.topics
     try:
+        options = {key: value for key, value in topics.items() if key in OPTIONS}
         setting = () if topics["encoder"] == "none" else (topics["encoder"], topics["noise"])
-        return Experiment.of(topics["experiment"], topics["code"].split()[0], *setting)
+        return Experiment.of(topics["experiment"], topics["code"].split()[0], *setting, **options)
     except (InputError, KeyError):
         return None
 
@@ -207,7 +219,7 @@ def _exact_function(series: Series) -> Callable[[float], float] | None:
         return None
     if decoder.revision != series.metadata.get("revision"):
         return None
-    return lambda p: exact_rate(experiment, decoder.decoder, p)[0]
+    return lambda p: float(per_round(exact_rate(experiment, decoder.decoder, p)[0], series.rounds or 1))
 
 
 def _pair(blank: Threshold, small: Series, large: Series) -> Threshold:

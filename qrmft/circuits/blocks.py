@@ -1,11 +1,9 @@
 """Experiments on one block: the bare encoder, its states, and code capacity."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from qrmft._bits import Array
-from qrmft.circuits.builder import Builder, Reading, parities
+from qrmft.circuits.builder import Builder, parities
 from qrmft.codes import Code
 from qrmft.codes.code import checks, logicals
 from qrmft.encoders import Encoder, build_encoder
@@ -19,7 +17,7 @@ def encode(builder: Builder, code: Code, encoder: EncoderChoice) -> None:
     block = builder.allocate(code.n)
     partners = builder.partners(block[list(built.inputs)])
     builder.encode(built, block)
-    read_message(builder, built, block, partners, {})
+    read_message(builder, built, block, partners)
 
 
 def prepare(builder: Builder, code: Code, encoder: EncoderChoice, *, state: str) -> None:
@@ -29,9 +27,11 @@ def prepare(builder: Builder, code: Code, encoder: EncoderChoice, *, state: str)
 
 
 def capacity(builder: Builder, code: Code, _encoder: EncoderChoice) -> None:
-    built, block, partners = perfect_block(builder, code)
+    built, block = build_encoder(code), builder.allocate(code.n)
+    partners = builder.partners(block[list(built.inputs)])
+    builder.encode_perfectly(built, block)
     builder.channel("DEPOLARIZE1", block)
-    read_message(builder, built, block, partners, {})
+    read_message(builder, built, block, partners)
 
 
 def capacity_one_sided(builder: Builder, code: Code, _encoder: EncoderChoice, *, error: str) -> None:
@@ -42,30 +42,20 @@ def capacity_one_sided(builder: Builder, code: Code, _encoder: EncoderChoice, *,
     read_state(builder, code, state, block)
 
 
-def perfect_block(builder: Builder, code: Code) -> tuple[Encoder, Array, Array]:
-    built = build_encoder(code, "recursive")
-    block = builder.allocate(code.n)
-    partners = builder.partners(block[list(built.inputs)])
-    builder.encode_perfectly(built, block)
-    return built, block, partners
-
-
 def read_state(builder: Builder, code: Code, state: str, block: Array) -> None:
     """Perfect transversal readout in the state's basis."""
     basis = BASIS_OF[state]
     outcomes = builder.measure(basis, block, None)
-    reading = builder.round(code, basis, parities(checks(code, basis), outcomes))
+    number = builder.round(code, basis, parities(checks(code, basis), outcomes))
     rows = logicals(code, basis)
     for row, parity in zip(rows, parities(rows, outcomes), strict=True):
-        builder.observable(basis, parity, ((number, row) for number in reading.rounds))
+        builder.observable(basis, parity, [(number, row)])
 
 
-def read_message(
-    builder: Builder, encoder: Encoder, block: Array, partners: Array, frame: Mapping[str, Reading]
-) -> None:
+def read_message(builder: Builder, encoder: Encoder, block: Array, partners: Array) -> None:
     """Perfect readout of every check, then of the k logical X and the k logical Z against their partners."""
     for basis, rows in (("X", encoder.x_logicals), ("Z", encoder.z_logicals)):
-        reading = builder.read_checks(encoder.code, basis, block, frame.get(basis))
+        number = builder.round(encoder.code, basis, builder.measure_checks(encoder.code, basis, block))
         supports = (np.append(block[row != 0], partner) for row, partner in zip(rows, partners, strict=True))
         for row, parity in zip(rows, builder.measure_products(basis, supports), strict=True):
-            builder.observable(basis, parity, ((number, row) for number in sorted(reading.rounds)))
+            builder.observable(basis, parity, [(number, row)])

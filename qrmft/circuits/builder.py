@@ -7,7 +7,6 @@ support, in hexadecimal with bit j for qubit j of the block. Flags have fourth c
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import zip_longest
 
 import numpy as np
@@ -18,23 +17,12 @@ from qrmft.codes import Code
 from qrmft.codes.code import check_monomials, checks
 from qrmft.encoders import Encoder
 from qrmft.encoders.encoder import instruction
+from qrmft.encoders.moments import MEASUREMENTS, Moment, with_waiting
 
 Parity = frozenset[int]
 """A set of measurements, by index, whose sum is wanted."""
 
 NO_QUBITS = np.zeros(0, np.int64)
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """A block's raw syndrome, and the rounds whose corrections so far add up to that syndrome."""
-
-    syndrome: list[Parity]
-    rounds: frozenset[int]
-
-    def __xor__(self, other: "Reading") -> "Reading":
-        pairs = zip(self.syndrome, other.syndrome, strict=True)
-        return Reading([a ^ b for a, b in pairs], self.rounds ^ other.rounds)
 
 
 class Builder:
@@ -59,11 +47,24 @@ class Builder:
     def layer(self, gate: str, qubits: Array, present: Array = NO_QUBITS) -> None:
         """A noisy layer, during which the rest of `present` waits."""
         if qubits.size:
-            self._add(gate, qubits)
-            self._add("I[idle]", idle := np.setdiff1d(present, qubits))
-            if gate in ("R", "M", "MX"):
-                self._add("I[wait]", idle)
-            self._lines.append("TICK")
+            self._moment(Moment.of(gate, qubits), np.setdiff1d(present, qubits))
+
+    def _moment(self, moment: Moment, waiting: Array) -> list[int]:
+        """Returns the indices of its measurements."""
+        results: list[int] = []
+        for gate, rows in moment.gates:
+            self._add(gate, rows)
+            if gate in MEASUREMENTS:
+                results += self._results(rows.size).tolist()
+        self._add("I[idle]", waiting)
+        if moment.is_slow:
+            self._add("I[wait]", waiting)
+        self._lines.append("TICK")
+        return results
+
+    def _results(self, count: int) -> Array:
+        self._measurements += count
+        return np.arange(self._measurements - count, self._measurements)
 
     def cnots(self, blocks: Sequence[tuple[Sequence[Array], Array]]) -> None:
         """Run CNOT layers on several blocks side by side; each is (layers, physical qubits)."""
@@ -72,12 +73,16 @@ class Builder:
         for parts in zip_longest(*placed):
             self.layer("CX", np.concatenate([part for part in parts if part is not None]), present)
 
-    def encode(self, encoder: Encoder, *blocks: Array) -> None:
-        """The noisy encoder on each block. Message qubits arrive with the first CNOT layer."""
-        ancillas = np.concatenate([np.delete(block, encoder.inputs) for block in blocks])
-        self.layer("R", ancillas)
-        self.layer("H", np.concatenate([block[list(encoder.hadamards)] for block in blocks]), ancillas)
-        self.cnots([(encoder.layers, block) for block in blocks])
+    def encode(self, encoder: Encoder, qubits: Array) -> None:
+        """A noisy encoder or preparation on `qubits`. Its checks become flags that reject it as one ancilla."""
+        results: list[int] = []
+        self._ancillas += 1
+        for moment, waiting in with_waiting(encoder.moments, encoder.inputs):
+            results += self._moment(moment.on(qubits), np.sort(qubits[waiting]))
+            in_z = int(any(gate == "M" for gate, _ in moment.gates))
+            for i, check in enumerate(moment.checks):
+                head = f"DETECTOR[flag cnots={encoder.cnot_count}]({self._ancillas},{i},{in_z},1)"
+                self._declare(head, frozenset(results[index] for index in check))
 
     def encode_perfectly(self, encoder: Encoder, block: Array) -> None:
         self.perfect("H", block[list(encoder.hadamards)])
@@ -94,48 +99,34 @@ class Builder:
     def measure(self, basis: str, qubits: Array, present: Array | None) -> Array:
         """Measure each qubit, perfectly if `present` is None, and return the measurements' indices."""
         gate = "M" if basis == "Z" else "MX"
-        if present is None:
-            self.perfect(gate, qubits)
-        else:
-            self.layer(gate, qubits, present)
-        self._measurements += qubits.size
-        return np.arange(self._measurements - qubits.size, self._measurements).reshape(qubits.shape)
+        if present is not None:
+            return np.array(self._moment(Moment.of(gate, qubits), np.setdiff1d(present, qubits)))
+        self.perfect(gate, qubits)
+        return self._results(qubits.size)
 
     def measure_products(self, basis: str, supports: Iterable[Array]) -> list[Parity]:
         products = ["*".join(f"{basis}{q}" for q in support.tolist()) for support in supports]
         if products:
             self._lines.append(instruction("MPP", products))
-        self._measurements += len(products)
-        return [frozenset([i]) for i in range(self._measurements - len(products), self._measurements)]
+        return [frozenset([index]) for index in self._results(len(products)).tolist()]
 
-    def read_checks(self, code: Code, basis: str, block: Array, before: Reading | None = None) -> Reading:
-        """One perfect round."""
-        syndrome = self.measure_products(basis, (block[row != 0] for row in checks(code, basis)))
-        return self.round(code, basis, syndrome, before)
+    def measure_checks(self, code: Code, basis: str, block: Array) -> list[Parity]:
+        """A block's syndrome, read perfectly."""
+        return self.measure_products(basis, (block[row != 0] for row in checks(code, basis)))
 
-    def round(self, code: Code, basis: str, syndrome: list[Parity], before: Reading | None = None) -> Reading:
-        """Declare the syndrome that is left once the earlier corrections are allowed for."""
-        rounds = before.rounds if before else frozenset()
+    def round(self, code: Code, basis: str, syndrome: list[Parity]) -> int | None:
+        """Declare a syndrome, less what is already explained, and return the round's number if it has checks."""
         if not syndrome:
-            return Reading([], rounds)
+            return None
         order = code.m - 1 - (code.rx if basis == "X" else code.rz)
         tag = f"RM{'*' * code.punctured}({order},{code.m})"
-        for i, name in enumerate(check_monomials(code, basis).tolist()):
-            parity = syndrome[i] ^ before.syndrome[i] if before else syndrome[i]
+        for name, parity in zip(check_monomials(code, basis).tolist(), syndrome, strict=True):
             self._declare(f"DETECTOR[{tag}]({self._rounds},{name},{int(basis == 'Z')},0)", parity)
         self._rounds += 1
-        return Reading(syndrome, rounds | {self._rounds - 1})
+        return self._rounds - 1
 
-    def new_ancilla(self) -> None:
-        self._ancillas += 1
-
-    def flags(self, basis: str, parities: list[Parity], cnots: int) -> None:
-        """Detectors that reject the newest ancilla, one attempt at which costs `cnots`."""
-        for i, parity in enumerate(parities):
-            self._declare(f"DETECTOR[flag cnots={cnots}]({self._ancillas},{i},{int(basis == 'Z')},1)", parity)
-
-    def observable(self, basis: str, parity: Parity, terms: Iterable[tuple[int, Array]]) -> None:
-        supports = [f"{number}:{to_ints(row[None])[0]:x}" for number, row in terms if row.any()]
+    def observable(self, basis: str, parity: Parity, terms: Iterable[tuple[int | None, Array]]) -> None:
+        supports = [f"{number}:{to_ints(row[None])[0]:x}" for number, row in terms if number is not None and row.any()]
         self._declare(f"OBSERVABLE_INCLUDE[{' '.join([basis, *supports])}]({self._observables})", parity)
         self._observables += 1
 

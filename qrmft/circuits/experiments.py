@@ -1,6 +1,7 @@
 """The registry of experiments."""
 
 import functools
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,33 +10,43 @@ from typing import Any
 import stim
 
 from qrmft._inputs import InputError, choose, keywords, real_number
-from qrmft.circuits import blocks, gadgets
+from qrmft._stim_text import MOST_TARGETS
+from qrmft.circuits import blocks
 from qrmft.circuits.builder import Builder
 from qrmft.circuits.ghz import ghz
 from qrmft.circuits.noise import Labels, Noise, add_noise
 from qrmft.circuits.options import OPTIONS
-from qrmft.circuits.verification import standard_verification
+from qrmft.circuits.writer import write
 from qrmft.codes import Code, CodeLike
-from qrmft.encoders.build import EncoderChoice, EncoderLike, build_ancilla, build_encoder, find_encoder
+from qrmft.encoders.build import EncoderChoice, EncoderLike, build_encoder, find_encoder
+from qrmft.protocols import gadgets
+from qrmft.protocols.logical import logical
+from qrmft.protocols.steps import Prepare, Protocol
 
 
 @dataclass(frozen=True)
 class Kind:
     """How to write an experiment, and what the later stages must know about it.
 
-    `verifies` names the verified states it uses. With `retries`, a rejected one is prepared again
-    instead of discarding the shot. A `bare` experiment runs the encoder for `state` unverified, so it is
-    not fault tolerant and has no threshold. `options` names its keys in `OPTIONS`, which `write` takes as keywords.
+    A `stepped` one is a protocol, which `make` returns; for the others `make` writes on a `Builder`. `options` names
+    its keys in `OPTIONS`, which `make` takes as keywords. With `retries`, a rejected state is prepared again instead
+    of discarding the shot. A `bare` experiment runs the encoder for `state` unverified, so it is not fault tolerant
+    and has no threshold. One that is `open_ended` can be too long to write out.
     """
 
-    write: Callable[..., None]
+    make: Callable[..., Any]
     decoder: str = "rm-list"
     capacity: bool = False
     bare: bool = False
     state: str | None = None
-    verifies: tuple[str, ...] = ()
+    stepped: bool = False
+    open_ended: bool = False
     retries: bool = False
     options: tuple[str, ...] = ()
+
+
+def _verified(make: Callable[..., Protocol], *options: str, **traits: Any) -> Kind:
+    return Kind(make, stepped=True, options=("verification", *options), **traits)
 
 
 EXPERIMENTS = {
@@ -45,10 +56,12 @@ EXPERIMENTS = {
     "capacity": Kind(blocks.capacity, capacity=True),
     "capacity-x": Kind(partial(blocks.capacity_one_sided, error="X"), capacity=True),
     "capacity-z": Kind(partial(blocks.capacity_one_sided, error="Z"), capacity=True),
-    "verified-zero": Kind(partial(gadgets.verified, state="zero"), verifies=("zero",)),
-    "verified-plus": Kind(partial(gadgets.verified, state="plus"), verifies=("plus",)),
-    "steane-ec": Kind(gadgets.steane_ec, verifies=("zero", "plus"), retries=True),
-    "cnot-exrec": Kind(gadgets.cnot_exrec, verifies=("zero", "plus"), retries=True),
+    "verified-zero": _verified(partial(gadgets.verified, state="zero")),
+    "verified-plus": _verified(partial(gadgets.verified, state="plus")),
+    "steane-ec": _verified(gadgets.memory, retries=True),
+    "cnot-exrec": _verified(gadgets.cnot_exrec, retries=True),
+    "memory": _verified(gadgets.memory, "correction", "rounds", retries=True, open_ended=True),
+    "logical": _verified(logical, "correction", "logical", retries=True, open_ended=True),
     "ghz": Kind(ghz, bare=True, state="zero", options=("parties",)),
 }
 MAX_M = 10
@@ -80,14 +93,16 @@ class Experiment:
             raise InputError(f"{code} has no logical qubit, so {name} has nothing to measure. Try p{code.name}.")
         if kind.capacity:
             choice, model = "none", Noise.parse("gate")
-        elif not isinstance(choice, str):  # A file is checked now, before any work starts.
-            for state in kind.verifies:
-                build_ancilla(code, choice, state)
-            if kind.bare:
-                build_encoder(code, choice, kind.state)
-        return cls(
-            name, code, choice, model, tuple((key, OPTIONS[key].read(code, options.get(key))) for key in kind.options)
-        )
+        values = {key: OPTIONS[key].read(code, options.get(key)) for key in kind.options}
+        experiment = cls(name, code, choice, model, tuple(values.items()))
+        if not isinstance(choice, str) or "logical" in values:  # A file is checked now, before any work starts.
+            _ = experiment.protocol if kind.stepped else build_encoder(code, choice, kind.state)
+        return experiment
+
+    @property
+    def protocol(self) -> Protocol:
+        """Its steps, if it is `stepped`."""
+        return _protocol(self.name, self.code, self.encoder, self.options)
 
     @property
     def kind(self) -> Kind:
@@ -104,6 +119,17 @@ class Experiment:
         noiseless = _noiseless(self.name, self.code, self.encoder, self.options)
         return add_noise(noiseless, self.noise, self.check(p), labels)
 
+    def fingerprint(self, p: float) -> stim.Circuit:
+        """The circuit that its task id covers. If that may be long: each preparation, and a digest of the steps."""
+        if not self.kind.open_ended:
+            return self.circuit(p)
+        builder, protocol, digest = Builder(), self.protocol, hashlib.sha256()
+        write(builder, Protocol(self.code, tuple(Prepare(0, one) for one in protocol.preparations)))
+        for step in protocol.steps:
+            made = isinstance(step, Prepare) and (step.block, protocol.preparations.index(step.preparation))
+            digest.update(repr(made or step).encode())
+        return add_noise(builder.circuit(), self.noise, self.check(p)) + stim.Circuit(f"TICK[{digest.hexdigest()}]")
+
     def capacity_distance(self) -> int:
         """The code's distance against the errors of a capacity experiment; 0 for the others."""
         code = self.code
@@ -113,8 +139,7 @@ class Experiment:
 
     def certified_order(self) -> int:
         """The order to which its verified states are proved fault tolerant."""
-        found = (standard_verification(self.code, self.encoder, state) for state in self.kind.verifies)
-        return min(verification.certificate.order for verification in found)
+        return min(one.certificate.order for one in self.protocol.preparations)
 
     def _stated(self) -> dict[str, int | str]:
         stated = {key: value for key, value in self.options if value != OPTIONS[key].unstated}
@@ -136,7 +161,7 @@ class Experiment:
             "encoder": str(self.encoder),
             "noise": "capacity" if self.kind.capacity else str(self.noise),
             **self._stated(),
-            **({"order": self.certified_order()} if self.kind.verifies else {}),
+            **({"order": self.certified_order()} if self.kind.stepped else {}),
         }
 
     def __str__(self) -> str:
@@ -145,10 +170,25 @@ class Experiment:
         return f"{self.name} on {self.code}{setting}{options}"
 
 
+@functools.lru_cache(maxsize=16)
+def _protocol(name: str, code: Code, encoder: EncoderChoice, options: tuple[tuple[str, Any], ...]) -> Protocol:
+    protocol: Protocol = EXPERIMENTS[name].make(code, encoder, **dict(options))
+    return protocol
+
+
 @functools.lru_cache(maxsize=8)
 def _noiseless(name: str, code: Code, encoder: EncoderChoice, options: tuple[tuple[str, Any], ...]) -> stim.Circuit:
-    builder = Builder()
-    EXPERIMENTS[name].write(builder, code, encoder, **dict(options))
+    builder, kind = Builder(), EXPERIMENTS[name]
+    if not kind.stepped:
+        kind.make(builder, code, encoder, **dict(options))
+        return builder.circuit()
+    protocol = _protocol(name, code, encoder, options)
+    if kind.open_ended and (targets := 4 * protocol.cnot_count) > MOST_TARGETS:
+        raise InputError(
+            f"Written out, this {name} has about {targets:,} targets; the limit is {MOST_TARGETS:,}. Take fewer "
+            "rounds. sweep and curve, with rm-soft or rm-list, run it at any length."
+        )
+    write(builder, protocol)
     return builder.circuit()
 
 
@@ -163,7 +203,7 @@ def build_experiment(
 ) -> stim.Circuit:
     """A noisy circuit whose detectors and observables carry all that this package's decoders need.
 
-    The capacity experiments use neither `encoder` nor `noise`; `parties` is for `ghz`.
+    The capacity experiments use neither `encoder` nor `noise`; the keywords are the grid's other keys.
 
     >>> circuit = build_experiment("encode", "qrm:2,4", encoder="recursive", noise="gate", p=1e-3)
     >>> circuit.num_detectors, circuit.num_observables

@@ -9,7 +9,7 @@ import numpy as np
 
 from qrmft._bits import Array
 from qrmft._inputs import InputError, whole_number
-from qrmft.circuits.builder import Builder, Reading
+from qrmft.circuits.builder import Builder, Parity
 from qrmft.codes import Code
 from qrmft.codes.code import check_monomials
 from qrmft.codes.plotkin import decompose, deepest_cut
@@ -33,17 +33,19 @@ def ghz(builder: Builder, code: Code, encoder: EncoderChoice, *, parties: int) -
     stages = parties.bit_length() - 1
     everyone = builder.allocate(code.n)
     builder.encode(build_encoder(code, encoder, "zero"), everyone)
-    rounds: dict[str, list[tuple[int, Array]]] = {"X": [], "Z": []}
-    parents: dict[tuple[str, int], tuple[Code, Reading]] = {}
+    rounds: dict[str, list[tuple[int | None, Array]]] = {"X": [], "Z": []}
+    parents: dict[tuple[str, int], tuple[Code, list[Parity]]] = {}
     for stage in range(1, stages + 1):
         builder.channel("DEPOLARIZE1", everyone)
         parts, readings = decompose(code, range(1, stage + 1)), {}
         for b, (block_code, qubits) in enumerate(zip(parts.codes, map(np.array, parts.qubits), strict=True)):
             for basis in "XZ":
-                before = _inherit(*parents[basis, b // 2], basis, block_code, b % 2) if parents else None
-                reading = builder.read_checks(block_code, basis, qubits, before)
-                readings[basis, b] = block_code, reading
-                rounds[basis] += [(number, qubits) for number in reading.rounds]
+                syndrome = builder.measure_checks(block_code, basis, qubits)
+                readings[basis, b] = block_code, syndrome
+                if parents:
+                    before = _inherit(*parents[basis, b // 2], basis, block_code, b % 2)
+                    syndrome = [now ^ known for now, known in zip(syndrome, before, strict=True)]
+                rounds[basis].append((builder.round(block_code, basis, syndrome), qubits))
         parents = readings
     extraction = extract_entanglement(code, range(1, stages + 1))
     holders = zip(extraction.decoders, extraction.parties, strict=True)
@@ -57,12 +59,12 @@ def ghz(builder: Builder, code: Code, encoder: EncoderChoice, *, parties: int) -
                 builder.observable(basis, parity, ((number, support[qubits]) for number, qubits in rounds[basis]))
 
 
-def _inherit(parent: Code, reading: Reading, basis: str, child: Code, half: int) -> Reading:
+def _inherit(parent: Code, syndrome: list[Parity], basis: str, child: Code, half: int) -> list[Parity]:
     """A half's checks are x_1 f and (1 + x_1) f, for checks x_1 f and f of the block it came from."""
-    known = dict(zip(check_monomials(parent, basis).tolist(), reading.syndrome, strict=True))
+    known = dict(zip(check_monomials(parent, basis).tolist(), syndrome, strict=True))
     names = check_monomials(child, basis).tolist()
     upper = [known[name | 1 << child.m] for name in names]
-    return Reading(upper if half else [p ^ known[name] for p, name in zip(upper, names, strict=True)], frozenset())
+    return upper if half else [p ^ known[name] for p, name in zip(upper, names, strict=True)]
 
 
 def _before_decoding(extraction: Extraction, basis: str, state: tuple[int, ...], group: range, n: int) -> Array:

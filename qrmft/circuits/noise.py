@@ -4,12 +4,15 @@ In the noiseless circuit, an operation tagged `perfect` stays as it is, and `I` 
 waits (`I[idle]`, `I[wait]`) or passes through a channel (`I[X_ERROR]` and the like).
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 import stim
 
+from qrmft._bits import Array
 from qrmft._inputs import InputError, choose, real_number, split_settings
 
 KEYS = ("cx", "h", "reset", "measure", "idle")
@@ -61,6 +64,12 @@ class Noise:
     def multiple(self, kind: str) -> float:
         return 1.0 if kind == "channel" else float(getattr(self, kind))
 
+    def pauli_rates(self, kind: str, p: float) -> Array:
+        """The mean of each Pauli's Poisson stream at one place. Pauli i - 1 has X and Z on each qubit as i has bits."""
+        channel = next(channel for its, channel in _GATE_NOISE.values() if its == kind)
+        count = {"DEPOLARIZE2": 15, "DEPOLARIZE1": 3}.get(channel, 1)
+        return np.full(count, event_rate(channel, _rate(self, kind, channel, p)) / count)
+
     def check(self, p: float) -> None:
         """Refuse a p at which some gate's noise is not a valid channel."""
         for kind, channel in _GATE_NOISE.values():
@@ -73,6 +82,14 @@ MODELS = {
     "uniform": Noise("uniform", idle=1),
     "si1000": Noise("si1000", h=0.1, reset=2, measure=5, idle=0.1, wait=2),
 }
+
+
+@functools.lru_cache(maxsize=256)
+def _noise_of(name: str) -> tuple[str, str] | None:
+    """The kind of noise and the channel. Any gate on two qubits takes those of CX, and any on one those of H."""
+    if name not in _GATE_NOISE and name.isidentifier() and (gate := stim.gate_data(name)).is_unitary:
+        return _GATE_NOISE["CX" if gate.is_two_qubit_gate else "H"]
+    return _GATE_NOISE.get(name)
 
 
 def _rate(noise: Noise, kind: str, channel: str, p: float) -> float:
@@ -101,15 +118,15 @@ def add_noise(circuit: stim.Circuit, noise: Noise, p: float, labels: Labels = No
     for line in str(circuit).splitlines():
         name, _, targets = line.partition(" ")
         layer += name == "TICK"
-        if name not in _GATE_NOISE:
+        if (found := _noise_of(name)) is None:
             lines.append(line)
             continue
-        kind, channel = _GATE_NOISE[name]
+        kind, channel = found
         rate = _rate(noise, kind, channel, p)
         if not rate:
             faults = []
         elif labels == "place":
-            qubits, arity = targets.split(), 1 + (name == "CX")
+            qubits, arity = targets.split(), 1 + (kind == "cx")
             places = (" ".join(qubits[i : i + arity]) for i in range(0, len(qubits), arity))
             faults = [f"{channel}[{kind} {channel} {layer} {place}]({rate}) {place}" for place in places]
         else:
@@ -118,5 +135,5 @@ def add_noise(circuit: stim.Circuit, noise: Noise, p: float, labels: Labels = No
             # Stim drops the tags of measurement errors, so a labelled one is a flip just before.
             lines += [*faults, line] if labels or not rate else [f"{name}({rate}) {targets}"]
         else:
-            lines += faults if name.startswith("I") else [line, *faults]
+            lines += faults if name.startswith("I[") else [line, *faults]
     return stim.Circuit("\n".join(lines))

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from qrmft._inputs import choose, whole_number
 from qrmft.circuits.ghz import party_count
 from qrmft.codes import Code
+from qrmft.protocols.logical import MOST_ROUNDS, LogicalCircuit
+from qrmft.protocols.plan import CORRECTIONS
+from qrmft.states.preparation import VERIFICATIONS
 
 
 @dataclass(frozen=True)
@@ -21,4 +25,27 @@ class Option:
     unstated: Any = None
 
 
-OPTIONS = {"parties": Option("for ghz: a power of two (default: 4)", party_count, "{} parties")}
+OPTIONS = {
+    "parties": Option("for ghz: a power of two (default: 4)", party_count, "{} parties"),
+    "verification": Option(
+        "how states are verified: blocks (default) or flags",
+        lambda _, value: choose("blocks" if value is None else value, VERIFICATIONS, "verification"),
+        "verified by {}",
+        "blocks",
+    ),
+    "correction": Option(
+        "for memory and logical: steane (default) or knill",
+        lambda _, value: choose("steane" if value is None else value, CORRECTIONS, "correction"),
+        "{} correction",
+    ),
+    "rounds": Option(
+        "for memory: the number of corrections (default: 20)",
+        lambda _, value: whole_number(20 if value is None else value, "rounds", most=MOST_ROUNDS),
+        "{} rounds",
+    ),
+    "logical": Option(
+        "your logical circuits, as FILE.stim; implies the experiment logical",
+        lambda _, value: LogicalCircuit.read(value),
+        "{}",
+    ),
+}

@@ -12,10 +12,11 @@ from qrmft.analysis.propagation import error_propagation
 from qrmft.analysis.residuals import residual_weights
 from qrmft.analysis.structure import locality
 from qrmft.circuits.experiments import Experiment
-from qrmft.circuits.verification import correctable, standard_verification
 from qrmft.cli.output import print_json, print_table
 from qrmft.cli.runs import plan_of
 from qrmft.encoders import build_encoder
+from qrmft.states.blocks import correctable
+from qrmft.states.preparation import Preparation
 from qrmft.sweep.points import check_runnable
 
 _WORST = 8
@@ -23,7 +24,7 @@ _WORST = 8
 
 def faults(arguments: Namespace) -> None:
     plan = plan_of(arguments, p=1e-3)
-    check_runnable(plan.points)
+    check_runnable(plan.points, whole_model=True)
     grids = plan.curves()
     reports = [report_for(experiment, decoder, arguments.order) for experiment, decoder in grids]
     if plan.plot:
@@ -36,8 +37,12 @@ def faults(arguments: Namespace) -> None:
         return
     for ((experiment, _), ps), report in zip(grids.items(), reports, strict=True):
         _print_report(report, ps)
-        for state in experiment.kind.verifies:
-            _print_verification(experiment, state, max(ps))
+        for preparation in _preparations(experiment):
+            _print_preparation(preparation, str(experiment.noise), max(ps))
+
+
+def _preparations(experiment: Experiment) -> list[Preparation]:
+    return experiment.protocol.preparations if experiment.kind.stepped else []
 
 
 def _as_json(experiment: Experiment, report: FaultReport) -> dict[str, Any]:
@@ -50,6 +55,11 @@ def _as_json(experiment: Experiment, report: FaultReport) -> dict[str, Any]:
         "distance_lower_bound": report.distance_lower_bound,
         "witness": [asdict(place) for place in report.witness],
         "budget": [asdict(place) | {"share": share} for place, share in report.budget.items()],
+        "preparations": [
+            {"code": one.circuit.code.name, "state": one.circuit.state, "method": one.method}
+            | {"cnots": one.circuit.cnot_count, "certificate": asdict(one.examined())}
+            for one in _preparations(experiment)
+        ],
     }
 
 
@@ -95,11 +105,21 @@ def _print_report(report: FaultReport, ps: list[float]) -> None:
             )
 
 
-def _print_verification(experiment: Experiment, state: str, p: float) -> None:
-    found = standard_verification(experiment.code, experiment.encoder, state)
-    print(f"Verified {state} state: {len(found.relabellings)} blocks, {found.cnot_count} CNOTs an attempt")
-    print(f"Certificate: {found.certificate}; the code's t is {correctable(experiment.code)}")
-    residuals = residual_weights(found, str(experiment.noise), p)
+def _print_preparation(preparation: Preparation, noise: str, p: float) -> None:
+    circuit, found = preparation.circuit, preparation.examined()
+    code = circuit.code
+    print(f"Verified {circuit.state} state of {code}: {preparation.method}, {circuit.cnot_count} CNOTs an attempt")
+    # An order above t promises nothing more, since the code cannot correct that many errors anyway.
+    proved = found if found.order <= max(correctable(code), preparation.certificate.order) else preparation.certificate
+    print(f"Certificate: {proved}; the code's t is {correctable(code)}")
+    for basis, own, distance in (("X", found.x, code.x_distance), ("Z", found.z, code.z_distance)):
+        line = f"  {basis} errors, of which the code corrects {(distance - 1) // 2}: order {own.order}"
+        if own.witness:
+            faults = "one fault" if len(own.witness) == 1 else f"{len(own.witness)} faults"
+            print(f"{line}; the heaviest from {faults} has weight {own.heaviest} ({', '.join(map(str, own.witness))})")
+        else:
+            print(f"{line} or more; no heavier error was found up to there")
+    residuals = residual_weights(circuit, noise, p)
     rows = [
         {"residual weight": w, "X errors": residuals.x.get(w, "none seen"), "Z errors": residuals.z.get(w, "none seen")}
         for w in sorted({*residuals.x, *residuals.z})

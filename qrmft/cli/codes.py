@@ -3,15 +3,19 @@
 import sys
 from argparse import Namespace
 
+from qrmft._inputs import InputError
 from qrmft.analysis.tables import encoder_table, state_table
+from qrmft.circuits.options import OPTIONS
 from qrmft.cli.output import print_table
 from qrmft.codes import Code
 from qrmft.codes.transversal import transversal_gates
 from qrmft.encoders import ENCODERS, build_encoder
-from qrmft.encoders.draft import Shape
+from qrmft.encoders.build import find_encoder
+from qrmft.encoders.draft import Shape, check_state
 from qrmft.encoders.export import export
 from qrmft.encoders.rows import fan_out_count
 from qrmft.encoders.tuning import MOST_M, leading_failure, tuned
+from qrmft.states.preparation import prepare
 
 _MOST_SCHEDULED = 2500
 _STATES = (None, "zero", "plus")
@@ -59,7 +63,14 @@ def _cost(code: Code, name: str, state: str | None) -> str:
 
 
 def encoder(arguments: Namespace) -> None:
-    built = build_encoder(arguments.code, arguments.encoder, arguments.state, partition=arguments.partition)
+    code, choice = Code.parse(arguments.code), find_encoder(arguments.encoder)
+    if arguments.verification is None and not getattr(choice, "flagged", False):
+        built = build_encoder(code, choice, arguments.state, partition=arguments.partition)
+    else:
+        state = check_state(code, arguments.state)
+        if state is None or state == "even" or arguments.inverse or arguments.partition:
+            raise InputError("A verified preparation needs --state zero or plus, and has no --inverse or --partition.")
+        built = prepare(code, choice, state, OPTIONS["verification"].read(code, arguments.verification)).circuit
     print(export(built, arguments.format, inverse=arguments.inverse), end="")
 
 

@@ -65,6 +65,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     add("encoder", "--encoder", default="recursive", help=f"{ENCODER_NAMES} (default: recursive)")
     add("spread", "--encoder", nargs="+", default=["recursive", "row-reduced"], help=KEYS["encoder"].help)
     add("encoder spread", "--state", help="zero, plus or even (default: take a message)")
+    add("encoder", "--verification", help="with --state: print the verified preparation, by blocks or flags")
     add("encoder", "--format", default="stim", help="stim (default), qasm, text, svg or crumble")
     add("encoder", "--inverse", action="store_true", help="the circuit that undoes it")
     add("encoder", "--partition", nargs="+", type=int, metavar="I", help="the order in which variables are cut")

@@ -96,7 +96,7 @@ def compare(arguments: Namespace) -> None:
             place = {"setting": setting, "p": metadata_of(stats).get("p")}
             splits.append(place | {"logical X": split.x or "not read", "logical Z": split.z or "not read"})
             qubits += [place | {"logical qubit": i, "rate": rate} for i, rate in enumerate(split.qubits)]
-    for table, title in ((splits, "Failures by kind of error"), (qubits, "Failures by logical qubit")):
+    for table, title in ((splits, "Failures per shot, by kind of error"), (qubits, "Failures by logical qubit")):
         if table:
             print_table(table, title)
 

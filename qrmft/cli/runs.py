@@ -95,20 +95,20 @@ def print_points(results: list[Any]) -> None:
     for topics, point in zip(described, points, strict=True):
         row: dict[str, object] = {key: topics.get(key, "") for key in columns if key not in shared}
         row["p"] = point.get("p", "")
-        row["rate"] = {"bound": "-", "exact": f"{point['rate']:.6g}"}.get(point["kind"], f"{point['rate']:.3e}")
-        interval = {"bound": f"< {point['high']:.2e}", "exact": "exact"}
-        row["95% interval"] = interval.get(point["kind"], f"{point['low']:.2e} to {point['high']:.2e}")
+        unit = "_per_round" * ("rate_per_round" in point)
+        rate, low, high = (point[key + unit] for key in ("rate", "low", "high"))
+        row["rate" + unit.replace("_", " ")] = {"bound": "-", "exact": f"{rate:.6g}"}.get(point["kind"], f"{rate:.3e}")
+        row["95% interval"] = {"bound": f"< {high:.2e}", "exact": "exact"}.get(
+            point["kind"], f"{low:.2e} to {high:.2e}"
+        )
         if "shots" in point:
             row["failures/kept"] = f"{point['errors']}/{point['shots'] - point['discards']}"
         if "acceptance" in point:
             low, high = point["acceptance_low"], point["acceptance_high"]
             row["acceptance"] = f"{low:.6g}" if low == high else f"{point['acceptance']:.3g} ({low:.3g} to {high:.3g})"
-        if "cnots_per_ancilla" in point:
-            row["CNOTs/ancilla"] = (
-                f"{point['cnots_per_ancilla']:.3g}"
-                if point["cnots_per_ancilla"] > 1e6
-                else f"{point['cnots_per_ancilla']:.0f}"
-            )
+        for key, column in (("cnots_per_ancilla", "CNOTs/ancilla"), ("cnots_retrying_pairs", "retrying pairs")):
+            if key in point:
+                row[column] = format(point[key], ".3g" if point[key] > 1e6 else ".0f")
         rows.append(row)
     print_table(rows, phrase(shared))
 

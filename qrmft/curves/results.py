@@ -6,7 +6,7 @@ from typing import Any
 
 from qrmft._inputs import InputError, PathLike, read_text
 from qrmft.curves.evidence import Evidence
-from qrmft.sampling.estimate import Estimate, Kind
+from qrmft.sampling.estimate import Estimate, Kind, estimate_per_round, rounds_of
 from qrmft.sweep.labels import FALLBACK_SHARE, describe, fallback_caveat, order_caveat, phrase
 
 FORMAT = 1
@@ -99,7 +99,11 @@ class FailureCurve:
         return order_caveat(self.title, self.metadata) + fallback_caveat(self.title, guessed) + [stale] * bool(moved)
 
     def __repr__(self) -> str:
-        return "\n".join([self.title, *(f"  p = {point.p:<10g} {point.estimate}" for point in self.points)])
+        lines = [f"  p = {point.p:<10g} {point.estimate}" for point in self]
+        if rounds := rounds_of(self.metadata):
+            each = (estimate_per_round(point.estimate, rounds) for point in self)
+            lines = [f"{line} a shot, {rate} per round" for line, rate in zip(lines, each, strict=True)]
+        return "\n".join([self.title, *lines])
 
 
 def parse_curves(text: str, name: str) -> dict[str, Evidence]:

@@ -282,7 +282,9 @@ def _harmless(experiment: Experiment, decoder: Named, p: float) -> int:
     """rm-list corrects up to half the distance, and a certificate keeps s faults to weight s."""
     known = 0
     if isinstance(decoder.decoder, RMList):
-        known = experiment.certified_order() if experiment.kind.verifies else (experiment.capacity_distance() - 1) // 2
+        known = (experiment.capacity_distance() - 1) // 2
+        if experiment.kind.stepped and not experiment.protocol.mixes_errors:
+            known = min(experiment.certified_order(), (experiment.code.distance - 1) // 2)
     sets = _ENUMERATED_SETS if isinstance(decoder.decoder, Decoder) else _ENUMERATED_SETS // 1000
     return int(_with_strata(experiment, decoder, p, lambda strata: strata.harmless(max(known, 0), sets))[0])
 

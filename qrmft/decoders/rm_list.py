@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -95,3 +96,9 @@ class RMList(Decoder):
 
     def compile(self, model: ErrorModel) -> Compiled:
         return Rounds(model, self.permutations)
+
+    def for_steps(self, steps: Any) -> Any:
+        """The same decoder for the step sampler."""
+        from qrmft.decoders.words import RoundByRound
+
+        return RoundByRound(steps.protocol, self.permutations)

@@ -35,6 +35,11 @@ class Moment:
         """The qubits of its two-qubit gates."""
         return np.concatenate([np.zeros((0, 2), np.int64), *(rows for _, rows in self.gates if rows.shape[1] == 2)])
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether it resets or measures, which some noise models charge the waiting qubits for."""
+        return any(name in ("R", *MEASUREMENTS) for name, _ in self.gates)
+
     def on(self, qubits: Array) -> "Moment":
         """The same with qubit j moved to `qubits[j]`."""
         return Moment(tuple((name, qubits[rows]) for name, rows in self.gates), self.checks)

@@ -125,7 +125,8 @@ def _draw_rates(ax: Axes, series: list[Series], looks: _Looks, *, thresholds: bo
     handles += _mark_fallbacks(ax, series, looks)
     if thresholds:
         handles += _mark_thresholds(ax, series, looks)
-    ax.set_ylabel("logical failure rate")
+    units = {" per round" if s.rounds else "" for s in series}
+    ax.set_ylabel("logical failure rate" + (units.pop() if len(units) == 1 else " (memory: per round)"))
     set_title(ax, looks.title)
     return handles
 

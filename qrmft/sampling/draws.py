@@ -4,14 +4,16 @@ Each shot has its own random stream, set by a key and the shot's number, so a ra
 the same however it is divided among batches and workers.
 """
 
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from qrmft._bits import Array
-from qrmft._jit import kernel
+from qrmft._jit import inlined, kernel
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Streams(NamedTuple):
@@ -30,6 +32,21 @@ class Streams(NamedTuple):
     kinds: Array  # summed over a shot's faults, for the caller to read
 
 
+def poisson_streams(rates: Array, bounds: Array) -> tuple[Array, Array, Array]:
+    """`cumulative`, `keep` and `alias`, as in `Streams`, for faults at these rates."""
+    keep, alias, means = np.ones(len(rates)), np.zeros(len(rates), np.int32), []
+    for start, stop in itertools.pairwise(bounds):
+        means.append(rates[start:stop].sum())
+        if stop > start:
+            keep[start:stop], local = alias_table(rates[start:stop])
+            alias[start:stop] = start + local
+    counts = np.arange(math.ceil(max(means) + 10 * math.sqrt(max(means)) + 20))
+    log_factorials = np.concatenate([[0], np.cumsum(np.log(counts[1:]))])
+    column = np.maximum(means, 1e-300)[:, None]
+    cumulative = np.cumsum(np.exp(counts * np.log(column) - column - log_factorials), axis=1)
+    return cumulative / cumulative[:, -1:], keep, alias
+
+
 @kernel
 def alias_table(weights: Array) -> tuple[Array, Array]:
     keep, alias = weights * (len(weights) / weights.sum()), np.arange(len(weights))
@@ -44,7 +61,7 @@ def alias_table(weights: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _mix(state: np.uint64) -> np.uint64:
+def mix(state: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood)."""
     state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
@@ -52,8 +69,25 @@ def _mix(state: np.uint64) -> np.uint64:
 
 
 @kernel
-def _uniform(state: np.uint64) -> float:
-    return float(np.int64(_mix(state) >> np.uint64(11))) * 2.0**-53
+def uniform(state: np.uint64) -> float:
+    return float(np.int64(mix(state) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def poisson(cumulative: Array, stream: int, state: np.uint64) -> int:
+    level, count = uniform(state), 0
+    while level >= cumulative[stream, np.uint64(count)]:
+        count += 1
+    return count
+
+
+@inlined
+def pick(keep: Array, alias: Array, start: int, size: int, state: np.uint64) -> np.uint64:
+    position = uniform(state) * size
+    slot = np.uint64(start + int(position))
+    # Arithmetic in place of a branch, which the processor could not predict.
+    swap = np.uint64(position - int(position) >= keep[slot])
+    return np.uint64(slot + swap * (np.uint64(alias[slot]) - slot))
 
 
 @kernel
@@ -73,7 +107,7 @@ def draw(
     for shot in range(shots):
         if filled == len(rows):
             return shot, filled, discards
-        state = _mix(_mix(np.uint64(first + shot) * _STEP) ^ key)
+        state = mix(mix(np.uint64(first + shot) * STEP) ^ key)
         total, passed = 0, True
         for stream in range(len(targets)):
             start, size, passed = bounds[stream], bounds[stream + 1] - bounds[stream], False
@@ -82,21 +116,14 @@ def draw(
                 tried += 1
                 count = fixed
                 if fixed < 0:
-                    state += _STEP
-                    level, count = _uniform(state), 0
-                    while level >= cumulative[stream, np.uint64(count)]:
-                        count += 1
+                    state += STEP
+                    count = poisson(cumulative, stream, state)
                 mark = targets[stream]
                 if count == 1 and mark == 0 and stream < len(targets) - 1:
                     continue  # Every fault of an ancilla's stream raises a flag, and one cannot cancel.
                 for i in range(total, total + count):
-                    state += _STEP
-                    position = _uniform(state) * size
-                    slot = np.uint64(start + int(position))
-                    # Arithmetic in place of a branch, which the processor could not predict.
-                    swap = np.uint64(position - int(position) >= keep[slot])
-                    fault = slot + swap * (np.uint64(alias[slot]) - slot)
-                    chosen[np.uint64(i)] = fault
+                    state += STEP
+                    chosen[np.uint64(i)] = fault = pick(keep, alias, start, size, state)
                     mark ^= marks[fault]
                 passed = mark == 0
             attempts[stream] += tried

@@ -24,6 +24,11 @@ def is_judgeable(decoder: Any) -> bool:
     return is_perfectionist(decoder) or hasattr(decoder, "compile_decoder_for_dem")
 
 
+def works_by_steps(decoder: Any) -> bool:
+    """Whether it decodes round by round. A user's subclass may not, so it gets the whole error model."""
+    return "for_steps" in vars(type(decoder))
+
+
 def is_matcher(decoder: Any) -> bool:
     return type(decoder).__name__ in _MATCHERS
 

@@ -12,10 +12,11 @@ import numpy as np
 import sinter
 import stim
 
-from qrmft._bits import Array, any_set, bytes_to_words, pack, unpack
+from qrmft._bits import Array, any_set, bytes_to_words, pack
 from qrmft._inputs import InputError
 from qrmft.decoders.model import ErrorModel, read_model
 from qrmft.decoders.registry import find_decoder
+from qrmft.sampling.breakdown import Breakdown
 from qrmft.sampling.judge import Judge, is_judgeable, postselected
 from qrmft.sampling.source import Batch, Source, stream_key
 
@@ -42,7 +43,15 @@ class Shots(sinter.CompiledSampler):
     the kept shots unbiased.
     """
 
-    def __init__(self, circuit: stim.Circuit, decoder: Any, *, retries: bool = False, postselect: bool = True) -> None:
+    def __init__(
+        self,
+        circuit: stim.Circuit,
+        decoder: Any,
+        *,
+        retries: bool = False,
+        postselect: bool = True,
+        qubits: int | None = None,
+    ) -> None:
         dem, exact = error_model(circuit)
         model = read_model(dem)
         self._judge = Judge(decoder, circuit, dem, model)
@@ -51,9 +60,8 @@ class Shots(sinter.CompiledSampler):
         self._tries = MOST_TRIES if retries and only_flags else 1
         self._source = Source(model, flags, separate=only_flags) if exact else _Simulated(circuit, model, flags)
         self._cnots = [_attempt_cnots(model, row) for row in self._source.stream_flags]
-        self._observables = model.num_observables
         bases = [model.observable_tags.get(i, "").split(" ")[0] for i in range(model.num_observables)]
-        self._by_basis = {b: np.flatnonzero([basis == b for basis in bases]) for b in "XZ" if b in bases}
+        self._breakdown = Breakdown(bases, qubits)
         self._quiet_wrong, self._quiet_discarded = self._judge.mistakes(model.baseline[None])
         self._key, self._next = secrets.randbits(64), 0
         self.nbytes = 60_000_000 + 8 * model.effects.nbytes
@@ -76,7 +84,7 @@ class Shots(sinter.CompiledSampler):
             for rows, times in ((wrong, 1), (self._quiet_wrong, batch.quiet)):
                 failed = rows[any_set(rows)]
                 errors += times * len(failed)
-                counts += self._breakdown(failed, times, per_qubit)
+                counts += self._breakdown.of(failed, per_qubit, times)
             for cnots, attempts, passes in zip(
                 self._cnots, batch.attempts.tolist(), batch.passes.tolist(), strict=True
             ):
@@ -85,20 +93,6 @@ class Shots(sinter.CompiledSampler):
         counts["tallied"] = shots - discards
         counts["tallied_per_qubit"] = (shots - discards) * per_qubit
         return sinter.AnonTaskStats(shots, errors, discards, time.monotonic() - started, +counts)
-
-    def _breakdown(self, failed: Array, times: int, per_qubit: bool) -> Counter[str]:
-        """A logical X error shows in the Z observables. Qubit i owns the i-th observable of each basis."""
-        counts: Counter[str] = Counter()
-        if not len(failed) or not self._by_basis:
-            return counts
-        for basis, columns in self._by_basis.items():
-            mask = pack(np.isin(np.arange(self._observables), columns)[None])
-            counts["x_errors" if basis == "Z" else "z_errors"] = times * int(any_set(failed & mask).sum())
-        if per_qubit:
-            bits = unpack(failed, self._observables)
-            hit = np.bitwise_or.reduce([bits[:, columns] for columns in self._by_basis.values()])
-            counts.update({f"qubit_{i}": times * count for i, count in enumerate(hit.sum(axis=0).tolist())})
-        return counts
 
 
 def _attempt_cnots(model: ErrorModel, flags: Array) -> int:

@@ -6,8 +6,6 @@ are independent, so redrawing one until it passes gives exactly the postselected
 """
 
 import hashlib
-import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -42,7 +40,7 @@ class Source:
         self, model: ErrorModel, flags: Array, *, separate: bool, rates: Array | None = None, kinds: Array | None = None
     ) -> None:
         """With `separate`, each ancilla gets its own stream, whose flags are a row of `stream_flags`."""
-        from qrmft.sampling.draws import Streams, alias_table
+        from qrmft.sampling.draws import Streams, poisson_streams
 
         self.baseline = model.baseline
         rates = model.rates if rates is None else rates
@@ -53,15 +51,10 @@ class Source:
         self.stream_flags = from_ints([*masks, rest], model.num_detectors)
         order = np.argsort(stream, kind="stable")
         bounds = np.searchsorted(stream[order], np.arange(len(masks) + 2))
-        keep, alias, means = np.ones(len(rates)), np.zeros(len(rates), np.int32), []
-        for start, stop in itertools.pairwise(bounds):
-            means.append(rates[order[start:stop]].sum())
-            if stop > start:
-                keep[start:stop], local = alias_table(rates[order[start:stop]])
-                alias[start:stop] = start + local
+        cumulative, keep, alias = poisson_streams(rates[order], bounds)
         self._streams = Streams(
             bounds=bounds,
-            cumulative=_poisson_tables(np.array(means)),
+            cumulative=cumulative,
             targets=fingerprints(pack(self.stream_flags) & model.baseline[: model.split]),
             keep=keep,
             alias=alias,
@@ -103,12 +96,3 @@ def _ancillas(model: ErrorModel, raised: Array) -> tuple[list[int], Array]:
     masks.sort()
     owner = [next((i for i, m in enumerate(masks) if m & value), len(masks)) for value in values]
     return masks, np.array(owner, np.int64)
-
-
-def _poisson_tables(means: Array) -> Array:
-    counts = np.arange(math.ceil(means.max() + 10 * math.sqrt(means.max()) + 20))
-    log_factorials = np.concatenate([[0], np.cumsum(np.log(counts[1:]))])
-    column = np.maximum(means, 1e-300)[:, None]
-    cumulative: Array = np.cumsum(np.exp(counts * np.log(column) - column - log_factorials), axis=1)
-    cumulative /= cumulative[:, -1:]
-    return cumulative

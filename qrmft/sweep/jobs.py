@@ -11,6 +11,7 @@ import sinter
 
 from qrmft._inputs import InputError
 from qrmft._machine import memory_bytes, resident_bytes
+from qrmft.circuits.experiments import Experiment
 from qrmft.decoders.model import read_model
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sampling.shots import Shots, error_model
@@ -84,10 +85,19 @@ def sample(point: Point, key: int, first: int, shots: int) -> tuple[sinter.AnonT
     if not is_judgeable(decoder):
         return with_kept(point.key, lambda: _compile_sampler(point), lambda sampler: _drain(sampler, shots))
     return with_kept(
-        point.key,
-        lambda: Shots(point.circuit(), decoder, retries=point.retries, postselect=point.postselect),
-        lambda sampler: sampler.take(key, first, shots, per_qubit=point.per_qubit),
+        point.key, lambda: sampler_for(point), lambda own: own.take(key, first, shots, per_qubit=point.per_qubit)
     )
+
+
+def sampler_for(point: Point) -> Any:
+    source, decoder = point.source, point.decoder.decoder
+    protocol = source.protocol if isinstance(source, Experiment) and source.kind.stepped else None
+    if isinstance(source, Experiment) and point.by_steps:
+        from qrmft.sampling.steps import Steps
+
+        return Steps(source.protocol, source.noise, point.p or 0, decoder)
+    qubits = protocol.logical_qubits if protocol else None
+    return Shots(point.circuit(), decoder, retries=point.retries, postselect=point.postselect, qubits=qubits)
 
 
 def _compile_sampler(point: Point) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import sinter
 
 from qrmft.circuits.noise import KEYS
+from qrmft.circuits.options import OPTIONS
 from qrmft.sampling.estimate import fallback_errors
 
 _CODE_KEYS = ("family", "r", "m", "s", "n", "k", "d")
@@ -123,6 +124,7 @@ def describe(metadata: dict[str, Any], decoder: str, mixed: Collection[str] = ()
 def phrase(topics: dict[str, str]) -> str:
     """A description as one line, leaving out what only says 'does not apply'."""
     forms = {"code": "{}", "experiment": "{}", "encoder": "{}", "noise": "{} noise", "decoder": "{}"}
+    forms |= {key: OPTIONS[key].phrase for key in ("verification", "correction", "logical")}
     blank = {("encoder", "none"), ("noise", "capacity")}
     return ", ".join(forms[k].format(v) if k in forms else f"{k} {v}" for k, v in topics.items() if (k, v) not in blank)
 

@@ -15,7 +15,7 @@ from qrmft._inputs import InputError, PathLike, as_path, choose, listed, read_te
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment
 from qrmft.circuits.options import OPTIONS
 from qrmft.decoders.registry import Named, find_decoder, load_decoders
-from qrmft.encoders.build import is_encoder_file
+from qrmft.encoders.build import is_encoder_file, relative_to
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sweep.keys import KEYS, keys_of
 from qrmft.sweep.points import CircuitFile, Point
@@ -101,14 +101,14 @@ def _normalised(table: dict[str, Any], keys: Iterable[str], path: Path) -> dict[
             raise InputError(f"{path} sets {key} twice. Keep one.")
         if "\ufffd" in str(value):
             raise InputError(f"In {path}, {key} has characters that are not UTF-8. Save the plan as UTF-8.")
-        if key in ("out", "plot", "circuit"):
-            names = listed(value, key) if key == "circuit" else [value]
+        if key in ("out", "plot", "circuit", "logical"):
+            names = listed(value, key) if key in ("circuit", "logical") else [value]
             if not all(isinstance(name, str) and name for name in names):
                 raise InputError(f"In {path}, {key} is {value!r}; it must be a file name in quotes.")
             paths = [path.parent / Path(name).expanduser() for name in names]
-            value = paths if key == "circuit" else paths[0]
+            value = paths if key in ("circuit", "logical") else paths[0]
         if key == "encoder":
-            value = [path.parent / str(name) if is_encoder_file(name) else name for name in listed(value, key)]
+            value = [relative_to(path.parent, name) for name in listed(value, key)]
         result[key] = value
     return result
 
@@ -162,6 +162,8 @@ def _expand(settings: dict[str, Any], custom: Mapping[str, Any], room: int) -> l
         raise InputError(
             "no_postselect is for a circuit of your own; an experiment's flags always count. Leave it out."
         )
+    if "logical" in settings:
+        settings = {"experiment": "logical"} | settings
     axes = [listed(settings.get(key, DEFAULTS[key]), key) for key in ("experiment", "code", "encoder", "noise")]
     options = {key: listed(settings[key], key) for key in OPTIONS if key in settings}
     ps = rates(settings.get("p", DEFAULTS["p"]))

@@ -24,10 +24,12 @@ from qrmft.decoders.rm_list import read_rounds
 from qrmft.encoders.draft import Shape
 from qrmft.encoders.names import FAN_OUTS
 from qrmft.encoders.rows import fan_out_count
-from qrmft.sampling.judge import is_matcher, model_for
+from qrmft.protocols.steps import Prepare
+from qrmft.sampling.judge import is_matcher, model_for, works_by_steps
 from qrmft.sampling.shots import error_model
 from qrmft.sweep.labels import rejoined
 
+_MOST_DETECTORS = 6000
 CIRCUIT_HEADER = "# Written by qrmft; the file is whole if it ends with the line '# end'."
 
 
@@ -107,6 +109,10 @@ class Point:
         return bool(kind and kind.retries)
 
     @property
+    def by_steps(self) -> bool:
+        return isinstance(self.source, Experiment) and self.source.kind.stepped and works_by_steps(self.decoder.decoder)
+
+    @property
     def postselect(self) -> bool:
         return not (isinstance(self.source, CircuitFile) and self.source.ignores_flags)
 
@@ -131,7 +137,7 @@ class Point:
         extra = {"revision": self.decoder.revision} | ({} if self.p is None else {"p": self.p})
         metadata = dict(sorted((self.source.metadata() | extra).items()))
         task = sinter.Task(
-            circuit=self.circuit(),
+            circuit=self.source.fingerprint(self.p or 0) if isinstance(self.source, Experiment) else self.circuit(),
             decoder=self.decoder.name,
             detector_error_model=stim.DetectorErrorModel(),
             json_metadata=metadata,
@@ -143,14 +149,17 @@ class Point:
         return f"{self.source}{'' if self.p is None else f', p = {self.p:g}'}, decoder {self.decoder.name}"
 
 
-def check_runnable(points: Iterable[Point]) -> None:
-    """Refuse, before any shot is taken, a model too large for memory or for its decoder."""
+def check_runnable(points: Iterable[Point], *, whole_model: bool = False) -> None:
+    """Refuse, before any shot is taken, a model too large for memory or for its decoder.
+
+    With `whole_model`, the caller needs the error model even where the step sampler would not.
+    """
     noisiest = {(point.source, point.decoder): point for point in sorted(points, key=lambda point: point.p or 0)}
     for point in noisiest.values():
         decoder, source = point.decoder.decoder, point.source
         try:
             if isinstance(source, Experiment):
-                _check_memory(source)
+                _check_memory(source, whole_model=whole_model or not point.by_steps)
             if is_matcher(decoder) or isinstance(decoder, ExactML) or isinstance(source, CircuitFile):
                 circuit = point.circuit()
                 if isinstance(decoder, FaultSearch):
@@ -166,15 +175,30 @@ def check_runnable(points: Iterable[Point]) -> None:
             raise InputError(f"Cannot run {source} with {point.decoder.name}. {error}") from error
 
 
-def _check_memory(experiment: Experiment) -> None:
+def is_too_long(experiment: Experiment) -> bool:
+    """Whether one error model of it, which grows as the square of its length, is out of reach."""
+    if not experiment.kind.open_ended:
+        return False
+    protocol = experiment.protocol
+    flags = sum(len(moment.checks) for moment in protocol.preparations[0].circuit.moments)
+    states = sum(isinstance(step, Prepare) for step in protocol.steps)
+    return states * flags + len(protocol.rounds) * experiment.code.n // 2 > _MOST_DETECTORS
+
+
+def _check_memory(experiment: Experiment, *, whole_model: bool) -> None:
     code, kind = experiment.code, experiment.kind
     gates = code.n * code.m // 2
     if (construction := str(experiment.encoder).split(",")[0]) in FAN_OUTS:
         gates = fan_out_count(Shape.of(code, None), reduced=construction != "naive")
-    copies = 32 if kind.retries else 4 if kind.verifies else 1
+    copies = 32 if kind.retries else 4 if kind.stepped else 1
     # About ten faults a gate, each naming a tenth of the detectors, held a few times over as text.
     if (needed := 20 * gates * copies * code.n) > memory_bytes() // 2:
         raise InputError(
             f"Its error model needs about {needed / 1e9:.0f} GB in each worker, and a worker may use "
             f"{memory_bytes() / 1e9:.0f} GB. Take a smaller m or a cheaper encoder."
+        )
+    if whole_model and is_too_long(experiment):
+        raise InputError(
+            f"This needs one error model of the whole circuit, which grows as the square of its length, and it has "
+            f"over {_MOST_DETECTORS:,} detectors. Take fewer rounds, or sample it with rm-soft or rm-list."
         )

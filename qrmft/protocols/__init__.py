@@ -1,0 +1,1 @@
+"""What happens to blocks, step by step: prepare, gate, correct, measure."""
