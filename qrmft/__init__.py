@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from qrmft.codes.transversal import transversal_gates
     from qrmft.curves.results import read_curves
     from qrmft.curves.run import failure_curve
-    from qrmft.decoders import FaultSearch, RMList, sinter_decoders
+    from qrmft.decoders import FaultSearch, RMList, RMSoft, sinter_decoders
     from qrmft.encoders import Encoder, build_encoder, encodes
     from qrmft.encoders.extraction import extract_entanglement
     from qrmft.encoders.recurrences import recurrence_count
@@ -42,7 +42,7 @@ _HOMES = {
     "encoders.recurrences": "recurrence_count",
     "circuits": "build_experiment",
     "states.blocks": "certify find_verification",
-    "decoders": "FaultSearch RMList sinter_decoders",
+    "decoders": "FaultSearch RMList RMSoft sinter_decoders",
     "sampling": "FaultSampler",
     "sweep.reading": "read_stats",
     "sweep.run": "run_sweep",
@@ -64,6 +64,7 @@ __all__ = [
     "FaultSearch",
     "QrmftWarning",
     "RMList",
+    "RMSoft",
     "build_encoder",
     "build_experiment",
     "certify",

@@ -68,7 +68,7 @@ def stim_then_decode(circuit, decoder, shots, seed=1):
         shots, separate_observables=True, bit_packed=True
     )
     kept = ~(detectors & sinter.post_selection_mask_from_4th_coord(circuit)).any(axis=1)
-    compiled = decoder.compile_decoder_for_dem(dem=circuit.detector_error_model())
+    compiled = decoder.compile_decoder_for_dem(dem=circuit.detector_error_model(approximate_disjoint_errors=True))
     answers = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=detectors[kept])
     return (answers != truth[kept]).any(axis=1)
 

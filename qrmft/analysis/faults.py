@@ -10,8 +10,8 @@ import numpy as np
 from qrmft._bits import Array, any_set
 from qrmft._inputs import InputError, choose, keywords, whole_number
 from qrmft.analysis.distance import lightest_logical
+from qrmft.circuits.channels import event_rate_series
 from qrmft.circuits.experiments import Experiment
-from qrmft.circuits.noise import event_rate_series
 from qrmft.circuits.options import OPTIONS
 from qrmft.codes import CodeLike
 from qrmft.decoders import ExactML, FaultSearch, RMList

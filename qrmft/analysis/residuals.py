@@ -26,8 +26,10 @@ class Residuals:
 
 def residual_weights(encoder: Encoder, noise: str, p: float, *, shots: int = 100_000, seed: int = 0) -> Residuals:
     """Sampled with Stim, from `shots` attempts."""
-    builder, n = Builder(), encoder.code.n
-    builder.encode(encoder, builder.allocate(encoder.code.n + sum(moment.qubits.size for moment in encoder.moments)))
+    builder, n = Builder(erasures=bool(Noise.parse(noise).erase)), encoder.code.n
+    builder.encode(
+        encoder, builder.allocate(encoder.code.n + sum(moment.qubits.size for moment in encoder.moments)), verified=True
+    )
     circuit = add_noise(builder.circuit(), Noise.parse(noise), p)
     simulator = stim.FlipSimulator(batch_size=shots, num_qubits=n, disable_stabilizer_randomization=True, seed=seed)
     simulator.do(circuit)

@@ -184,7 +184,7 @@ def _unsaturated(series: Series) -> Array:
     """The points clearly below the failure rate of guessing."""
     if series.rounds:  # Sharing a shot's rate among its rounds breaks down as that nears one half.
         return np.array(series.values < per_round(_SATURATED / 2, series.rounds))
-    per_qubit = {"capacity": 2, "encode": 2, "steane-ec": 2, "cnot-exrec": 4}.get(
+    per_qubit = {"capacity": 2, "capacity-erasure": 2, "encode": 2, "steane-ec": 2, "cnot-exrec": 4}.get(
         series.topics.get("experiment", ""), 1
     )
     k = series.metadata.get("k")

@@ -4,6 +4,7 @@ A *round* is one syndrome of one block in one basis. Its detectors have coordina
 0 for X or 1 for Z, 0) and the tag `RM(order,m)`, with a star if punctured. An observable's tag is its
 basis and then `round:support` terms: it flips with the parity of each round's correction on that
 support, in hexadecimal with bit j for qubit j of the block. Flags have fourth coordinate 1.
+An erasure's herald has the tag `erased` and, on a whole block, the coordinates (block's turn, qubit, 2, 0).
 """
 
 from collections.abc import Iterable, Sequence
@@ -26,7 +27,10 @@ NO_QUBITS = np.zeros(0, np.int64)
 
 
 class Builder:
-    def __init__(self) -> None:
+    """With `erasures`, each two-qubit gate that has noise is followed by heralds."""
+
+    def __init__(self, *, erasures: bool = False) -> None:
+        self._erasures, self._turns = erasures, 0
         self._lines: list[str] = []
         self._qubits = self._measurements = self._rounds = self._observables = self._ancillas = 0
 
@@ -44,23 +48,37 @@ class Builder:
         self._add(f"I[{name}]", qubits)
         self._lines.append("TICK")
 
-    def layer(self, gate: str, qubits: Array, present: Array = NO_QUBITS) -> None:
-        """A noisy layer, during which the rest of `present` waits."""
+    def layer(self, gate: str, qubits: Array, present: Array = NO_QUBITS, *, transversal: bool = False) -> None:
+        """A noisy layer, during which the rest of `present` waits. If `transversal`, each column is a block."""
         if qubits.size:
-            self._moment(Moment.of(gate, qubits), np.setdiff1d(present, qubits))
+            heralds = self._moment(Moment.of(gate, qubits), np.setdiff1d(present, qubits))[1]
+            self._announce(np.reshape(heralds, (-1, 2)).T if transversal else [heralds], placed=transversal)
 
-    def _moment(self, moment: Moment, waiting: Array) -> list[int]:
-        """Returns the indices of its measurements."""
+    def erase(self, block: Array) -> None:
+        self._add("HERALDED_ERASE[channel](0)", block)
+        self._lines.append("TICK")
+        self._announce([self._results(len(block))], placed=True)
+
+    def _announce(self, blocks: Iterable[Iterable[int]], *, placed: bool) -> None:
+        for heralds in blocks:
+            for qubit, herald in enumerate(heralds):
+                self._declare(f"DETECTOR[erased]{f'({self._turns},{qubit},2,0)' * placed}", frozenset([int(herald)]))
+            self._turns += 1
+
+    def _moment(self, moment: Moment, waiting: Array) -> tuple[list[int], list[int]]:
+        """Returns the indices of its measurements, and of its heralds."""
         results: list[int] = []
         for gate, rows in moment.gates:
             self._add(gate, rows)
             if gate in MEASUREMENTS:
                 results += self._results(rows.size).tolist()
+        erased = moment.pairs if self._erasures else NO_QUBITS
+        self._add("HERALDED_ERASE(0)", erased)
         self._add("I[idle]", waiting)
         if moment.is_slow:
             self._add("I[wait]", waiting)
         self._lines.append("TICK")
-        return results
+        return results, self._results(erased.size).tolist()
 
     def _results(self, count: int) -> Array:
         self._measurements += count
@@ -73,16 +91,20 @@ class Builder:
         for parts in zip_longest(*placed):
             self.layer("CX", np.concatenate([part for part in parts if part is not None]), present)
 
-    def encode(self, encoder: Encoder, qubits: Array) -> None:
-        """A noisy encoder or preparation on `qubits`. Its checks become flags that reject it as one ancilla."""
+    def encode(self, encoder: Encoder, qubits: Array, *, verified: bool = False) -> None:
+        """A noisy encoder. If `verified`, its checks and erasures are flags that reject it as one ancilla."""
         results: list[int] = []
         self._ancillas += 1
+        flag = f"DETECTOR[flag cnots={encoder.cnot_count}]({self._ancillas},{{}},{{}},1)"
         for moment, waiting in with_waiting(encoder.moments, encoder.inputs):
-            results += self._moment(moment.on(qubits), np.sort(qubits[waiting]))
+            measured, heralds = self._moment(moment.on(qubits), np.sort(qubits[waiting]))
+            results += measured
             in_z = int(any(gate == "M" for gate, _ in moment.gates))
             for i, check in enumerate(moment.checks):
-                head = f"DETECTOR[flag cnots={encoder.cnot_count}]({self._ancillas},{i},{in_z},1)"
-                self._declare(head, frozenset(results[index] for index in check))
+                self._declare(flag.format(i, in_z), frozenset(results[index] for index in check))
+            for i, herald in enumerate(heralds if verified else []):
+                self._declare(flag.format(i, 2), frozenset([herald]))
+            self._announce([] if verified else [heralds], placed=False)
 
     def encode_perfectly(self, encoder: Encoder, block: Array) -> None:
         self.perfect("H", block[list(encoder.hadamards)])
@@ -100,7 +122,7 @@ class Builder:
         """Measure each qubit, perfectly if `present` is None, and return the measurements' indices."""
         gate = "M" if basis == "Z" else "MX"
         if present is not None:
-            return np.array(self._moment(Moment.of(gate, qubits), np.setdiff1d(present, qubits)))
+            return np.array(self._moment(Moment.of(gate, qubits), np.setdiff1d(present, qubits))[0])
         self.perfect(gate, qubits)
         return self._results(qubits.size)
 

@@ -56,12 +56,13 @@ EXPERIMENTS = {
     "capacity": Kind(blocks.capacity, capacity=True),
     "capacity-x": Kind(partial(blocks.capacity_one_sided, error="X"), capacity=True),
     "capacity-z": Kind(partial(blocks.capacity_one_sided, error="Z"), capacity=True),
+    "capacity-erasure": Kind(gadgets.erasure, "rm-soft", capacity=True, stepped=True),
     "verified-zero": _verified(partial(gadgets.verified, state="zero")),
     "verified-plus": _verified(partial(gadgets.verified, state="plus")),
     "steane-ec": _verified(gadgets.memory, retries=True),
     "cnot-exrec": _verified(gadgets.cnot_exrec, retries=True),
-    "memory": _verified(gadgets.memory, "correction", "rounds", retries=True, open_ended=True),
-    "logical": _verified(logical, "correction", "logical", retries=True, open_ended=True),
+    "memory": _verified(gadgets.memory, "correction", "rounds", decoder="rm-soft", retries=True, open_ended=True),
+    "logical": _verified(logical, "correction", "logical", decoder="rm-soft", retries=True, open_ended=True),
     "ghz": Kind(ghz, bare=True, state="zero", options=("parties",)),
 }
 MAX_M = 10
@@ -91,6 +92,11 @@ class Experiment:
                 raise InputError(f"{key} is given for {name}, but only the {takers} experiment takes it. Leave it out.")
         if code.k == 0 and name != "ghz":
             raise InputError(f"{code} has no logical qubit, so {name} has nothing to measure. Try p{code.name}.")
+        if kind.capacity and (model.bias != 1 or model.erase):
+            raise InputError(
+                f"{name} has no gates for the bias or erase of {model} to act on. "
+                "Leave them out; capacity-z and capacity-erasure are their limits."
+            )
         if kind.capacity:
             choice, model = "none", Noise.parse("gate")
         values = {key: OPTIONS[key].read(code, options.get(key)) for key in kind.options}
@@ -108,6 +114,10 @@ class Experiment:
     def kind(self) -> Kind:
         return EXPERIMENTS[self.name]
 
+    @property
+    def erases(self) -> bool:
+        return bool(self.noise.erase) or self.name == "capacity-erasure"
+
     def check(self, p: object) -> float:
         """p, rounded as the circuit will hold it."""
         rate = real_number(p, "p", most=0.75 if self.name in ("capacity", "ghz") else 1)
@@ -116,7 +126,7 @@ class Experiment:
         return rate
 
     def circuit(self, p: float, labels: Labels = None) -> stim.Circuit:
-        noiseless = _noiseless(self.name, self.code, self.encoder, self.options)
+        noiseless = _noiseless(self.name, self.code, self.encoder, self.options, bool(self.noise.erase))
         return add_noise(noiseless, self.noise, self.check(p), labels)
 
     def fingerprint(self, p: float) -> stim.Circuit:
@@ -161,7 +171,7 @@ class Experiment:
             "encoder": str(self.encoder),
             "noise": "capacity" if self.kind.capacity else str(self.noise),
             **self._stated(),
-            **({"order": self.certified_order()} if self.kind.stepped else {}),
+            **({"order": self.certified_order()} if self.kind.stepped and not self.kind.capacity else {}),
         }
 
     def __str__(self) -> str:
@@ -177,8 +187,10 @@ def _protocol(name: str, code: Code, encoder: EncoderChoice, options: tuple[tupl
 
 
 @functools.lru_cache(maxsize=8)
-def _noiseless(name: str, code: Code, encoder: EncoderChoice, options: tuple[tuple[str, Any], ...]) -> stim.Circuit:
-    builder, kind = Builder(), EXPERIMENTS[name]
+def _noiseless(
+    name: str, code: Code, encoder: EncoderChoice, options: tuple[tuple[str, Any], ...], erasures: bool
+) -> stim.Circuit:
+    builder, kind = Builder(erasures=erasures), EXPERIMENTS[name]
     if not kind.stepped:
         kind.make(builder, code, encoder, **dict(options))
         return builder.circuit()

@@ -13,7 +13,7 @@ from qrmft.circuits.builder import Builder, Parity, parities
 from qrmft.codes.code import check_monomials, checks
 from qrmft.encoders import build_encoder
 from qrmft.protocols.flow import Flow
-from qrmft.protocols.steps import Gate, Inspect, Measure, Observe, Pauli, Perfect, Plane, Prepare, Protocol
+from qrmft.protocols.steps import Erase, Gate, Inspect, Measure, Observe, Pauli, Perfect, Plane, Prepare, Protocol
 
 
 def write(builder: Builder, protocol: Protocol) -> None:
@@ -47,8 +47,11 @@ class _Writer:
         circuit, block = step.preparation.circuit, self._blocks[step.block]
         spare = 1 + max(int(moment.qubits.max()) for moment in circuit.moments) - len(block)
         self._scratch = np.append(self._scratch, self._builder.allocate(max(0, spare - len(self._scratch))))
-        self._builder.encode(circuit, np.append(block, self._scratch))
+        self._builder.encode(circuit, np.append(block, self._scratch), verified=True)
         self._known[step.block, "X"], self._known[step.block, "Z"] = {}, {}
+
+    def erase(self, step: Erase) -> None:
+        self._builder.erase(self._blocks[step.block])
 
     def pauli(self, step: Pauli) -> None:
         for basis in step.name.replace("Y", "XZ"):
@@ -56,7 +59,7 @@ class _Writer:
 
     def gate(self, step: Gate) -> None:
         targets = np.stack([self._blocks[block] for block in step.blocks], axis=1)
-        self._builder.layer(step.name, targets, self._qubits(step.waiting))
+        self._builder.layer(step.name, targets, self._qubits(step.waiting), transversal=True)
         if step.mirrored:
             self._builder.perfect(step.name, np.stack([self._partners[block] for block in step.mirrored], axis=1))
         for to, source in step.additions:

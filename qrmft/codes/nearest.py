@@ -31,12 +31,12 @@ class NearestWord:
             raise InputError(f"Reed-Muller decoding goes up to m = {MAX_M}, not {m}. Take a shorter code.")
         self.m = m
         self.checks = monomials(m, origin == "erased", m - order - 1)
-        self._program = np.array(_program(order, m, 0), np.int64)
+        self.program = np.array(_program(order, m, 0), np.int64)
         self._origin = {"present": 1, "erased": 0, "pinned": 1 << m}[origin]
         # The first pass finds any word lighter than half the distance. If there is none, half the
         # distance is the least possible weight, and in a code of even words so is one more.
         self.certain_weight = (1 << (m - order)) // 2 + (origin != "erased")
-        self._maps = _automorphisms(m, permutations or max(32, 1 << (m - 2) if m > 7 else 0))
+        self.maps = _automorphisms(m, permutations or max(32, 1 << (m - 2) if m > 7 else 0))
 
     def decode(self, packed: Array, columns: Array, images: Array) -> tuple[Array, Array]:
         """For each row of packed bytes, the sum of `images` over its lightest word, and that weight.
@@ -48,7 +48,7 @@ class NearestWord:
         if len(self.checks):
             packed, images = (np.array(packed, order="C", copy=not packed.flags.writeable or None), images.copy())
             _decode(
-                packed, columns, self.checks, images, self._program, self._maps,
+                packed, columns, self.checks, images, self.program, self.maps,
                 self._origin, self.certain_weight, sums, weights,
             )  # fmt: skip
         return sums, weights
@@ -97,7 +97,7 @@ def _program(order: int, m: int, start: int) -> list[tuple[int, int, int]]:
 
 
 @kernel
-def _recurse(program: Array, beliefs: Array, word: Array) -> None:
+def recurse(program: Array, beliefs: Array, word: Array) -> None:
     """Decode the beliefs of all lanes. A bit of `word` is 0 or -1, so that it can negate by XOR."""
     for step in range(len(program)):
         action, size, start = program[step, 0], program[step, 1] * LANES, program[step, 2] * LANES
@@ -166,7 +166,7 @@ def _try_map(
         size = np.int16(1 if points[j] else origin)
         for lane in range(LANES):
             target[lane] = (size ^ source[lane]) - source[lane]
-    _recurse(program, beliefs, word)
+    recurse(program, beliefs, word)
     weight = np.zeros(LANES, np.int16)
     for j in range(n):
         source, error = received[points[j] * LANES :], word[j * LANES :]

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.special import gammaln, pdtrc
 
 from qrmft._bits import Array
-from qrmft.circuits.noise import event_rate
+from qrmft.circuits.channels import event_rate
 from qrmft.sampling.estimate import Estimate, proportion
 from qrmft.sampling.quantiles import jeffreys
-from qrmft.sampling.strata import MIX_BITS, NoiseKind, Stratum
+from qrmft.sampling.strata import MIX_BITS, MOST_KINDS, NoiseKind, Stratum
 
 _MOST_MEAN = 40
 _MOST_MEAN_WITH_RETRIES = 3
@@ -87,7 +87,9 @@ class Evidence:
 
     def band_of(self, p: float) -> float | None:
         """The p at which the decoder is compiled for this point, or None if plain sampling serves it."""
-        if any(math.isinf(event_rate(kind.channel, 2 * kind.multiple * p)) for kind in self.kinds):
+        if not 0 < len(self.kinds) <= MOST_KINDS or any(
+            math.isinf(event_rate(kind.channel, 2 * kind.multiple * p)) for kind in self.kinds
+        ):
             return None
         mean = float(self._means(p).sum())
         if not 0 < mean <= (_MOST_MEAN_WITH_RETRIES if self.retries else _MOST_MEAN):

@@ -281,7 +281,7 @@ def _with_strata(experiment: Experiment, decoder: Named, p: float, use: Callable
 def _harmless(experiment: Experiment, decoder: Named, p: float) -> int:
     """rm-list corrects up to half the distance, and a certificate keeps s faults to weight s."""
     known = 0
-    if isinstance(decoder.decoder, RMList):
+    if type(decoder.decoder) is RMList:
         known = (experiment.capacity_distance() - 1) // 2
         if experiment.kind.stepped and not experiment.protocol.mixes_errors:
             known = min(experiment.certified_order(), (experiment.code.distance - 1) // 2)

@@ -4,5 +4,6 @@ from qrmft.decoders.exact import ExactML
 from qrmft.decoders.fault_search import FaultSearch
 from qrmft.decoders.registry import sinter_decoders
 from qrmft.decoders.rm_list import RMList
+from qrmft.decoders.rm_soft import RMSoft
 
-__all__ = ["ExactML", "FaultSearch", "RMList", "sinter_decoders"]
+__all__ = ["ExactML", "FaultSearch", "RMList", "RMSoft", "sinter_decoders"]

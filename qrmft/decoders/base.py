@@ -41,13 +41,15 @@ class Decoder(sinter.Decoder):
     """Part of every task's identity. It must rise whenever the decoder's answers change."""
     reads_errors: ClassVar[bool] = True
     """Whether its answers depend on the model's errors, and so on p."""
+    reads_observables: ClassVar[bool] = True
+    """Whether they also depend on the observables that the model gives those errors."""
 
     def compile(self, model: ErrorModel) -> Compiled:
         raise NotImplementedError
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> Compiled:
         model = read_model(dem)
-        if self.reads_errors and model.ours and "^" in str(dem):
+        if self.reads_errors and self.reads_observables and model.ours and "^" in str(dem):
             warnings.warn(
                 "This error model was decomposed, as plain sinter does when it can. For encoders that can put the "
                 "wrong observables on some errors, and raise failure rates by a few percent. qrmft sweep avoids it.",

@@ -17,8 +17,9 @@ from qrmft.decoders.digest import digest
 from qrmft.decoders.exact import ExactML
 from qrmft.decoders.fault_search import FaultSearch
 from qrmft.decoders.rm_list import RMList
+from qrmft.decoders.rm_soft import RMSoft
 
-OWN: dict[str, Any] = {"fault-search": FaultSearch, "rm-list": RMList, "exact-ml": ExactML}
+OWN: dict[str, Any] = {"fault-search": FaultSearch, "rm-list": RMList, "rm-soft": RMSoft, "exact-ml": ExactML}
 _THIRD_PARTY = {"stimbposd": "sinter_decoders", "tesseract_decoder": "make_tesseract_sinter_decoders_dict"}
 _NEEDS = {"fusion_blossom": "fusion_blossom", "hypergraph_union_find": "mwpf", "mw_parity_factor": "mwpf"}
 
@@ -27,7 +28,7 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
     """This package's decoders, for `sinter collect --custom_decoders_module_function qrmft:sinter_decoders`.
 
     >>> sorted(sinter_decoders())
-    ['exact-ml', 'fault-search', 'rm-list']
+    ['exact-ml', 'fault-search', 'rm-list', 'rm-soft']
     """
     return {name: kind() for name, kind in OWN.items()}
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Round:
         assert match is not None
         if not int(match[2]) < int(match[3]):
             raise InputError(f"The detector tag {tag} names no code with checks. Export the circuit again.")
-        self.punctured = bool(match[1])
+        self.punctured, self.order = bool(match[1]), int(match[2])
         self.nearest = NearestWord(int(match[2]), int(match[3]), "erased" if match[1] else "present", permutations)
         if sorted(detectors) != self.nearest.checks.tolist():
             raise InputError(f"The detectors tagged {tag} are not that code's checks. Export the circuit again.")
@@ -45,7 +45,7 @@ class Round:
 def read_rounds(model: ErrorModel, permutations: int | None = None) -> list[Round]:
     if not all(_OBSERVABLE.fullmatch(model.observable_tags.get(i, "")) for i in range(model.num_observables)):
         raise InputError(
-            "rm-list needs the tags of a circuit from qrmft, and this error model has none. Use fault-search."
+            "This decoder needs the tags of a circuit from qrmft, and this error model has none. Use fault-search."
         )
     found: dict[int, tuple[str, dict[int, int]]] = {}
     for index, (tag, coordinates) in model.detector_labels.items():
@@ -86,7 +86,7 @@ class RMList(Decoder):
 
     permutations: int | None = None
     revision = 1
-    reads_errors = False
+    reads_errors: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.permutations is not None:
@@ -96,9 +96,3 @@ class RMList(Decoder):
 
     def compile(self, model: ErrorModel) -> Compiled:
         return Rounds(model, self.permutations)
-
-    def for_steps(self, steps: Any) -> Any:
-        """The same decoder for the step sampler."""
-        from qrmft.decoders.words import RoundByRound
-
-        return RoundByRound(steps.protocol, self.permutations)

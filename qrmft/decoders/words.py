@@ -1,4 +1,4 @@
-"""Decoding whole words, round by round, for a sampler that knows each round's true error.
+"""Decoding whole words in place of syndromes.
 
 A batch of words is an array [word, shot]. A decoder's answer depends on the syndrome alone, but a word lighter than
 half the distance is its own lightest correction, so most words need no decoding.
@@ -11,42 +11,45 @@ import numpy as np
 from qrmft._bits import Array, bytes_to_words, pack
 from qrmft._jit import kernel, popcount
 from qrmft.codes import Code
-from qrmft.codes.code import checks
+from qrmft.codes.monomials import evaluate
 from qrmft.codes.nearest import NearestWord
-from qrmft.protocols.steps import Protocol
 
 
 class Checks:
-    """One code's checks of one basis."""
+    """The checks of RM(order, m): the monomials of degree below m - order."""
 
-    def __init__(self, code: Code, basis: str, permutations: int | None = None) -> None:
-        self.rows, self.n = pack(checks(code, basis)), code.n
-        self.radius = ((code.x_distance if basis == "Z" else code.z_distance) - 1) // 2
-        order = code.m - 1 - (code.rz if basis == "Z" else code.rx)
-        self.nearest = NearestWord(order, code.m, "erased" if code.punctured else "present", permutations)
-        self._images = np.packbits(np.eye(1 << code.m, code.n, -int(code.punctured), np.uint8), 1, "little")
+    def __init__(self, order: int, m: int, punctured: bool, permutations: int | None) -> None:
+        self.nearest = NearestWord(order, m, "erased" if punctured else "present", permutations)
+        self.n, self.distance = (1 << m) - punctured, max(1, (1 << (m - order)) - punctured)
+        self.order, self.radius = order, (self.distance - 1) // 2
+        bits = evaluate(self.nearest.checks, m)[:, int(punctured) :]
+        self.rows, self.columns = pack(bits), pack(bits.T)
+        # The points inside a monomial trip that check and no other.
+        self._pure = pack(evaluate(self.nearest.checks ^ ((1 << m) - 1), m)[:, ::-1][:, int(punctured) :].T)
+        self._images = np.packbits(np.eye(1 << m, self.n, -int(punctured), np.uint8), 1, "little")
+
+    def with_syndromes(self, syndromes: Array) -> Array:
+        """Rows of words with these rows of 0 and 1 as their syndromes."""
+        return bytes_to_words(parities(pack(syndromes), self._pure), self.n)
 
     def lightest(self, words: Array) -> Array:
         """For rows of words, the lightest word found with each one's syndrome."""
         syndromes = parities(np.ascontiguousarray(words), self.rows)
         return bytes_to_words(self.nearest.decode(syndromes, np.arange(len(self.rows)), self._images)[0], self.n)
 
+    def lightened(self, words: Array, but: Array | None = None) -> Array:
+        """The same for a batch, leaving the shots in `but` as they are."""
+        result, hard = words.copy(), heavier(words, self.radius)
+        if len(hard := hard if but is None else np.setdiff1d(hard, but, assume_unique=True)):
+            result[:, hard] = self.lightest(words[:, hard].T).T
+        return result
 
-checks_of = functools.lru_cache(maxsize=16)(Checks)
+
+checks_for = functools.lru_cache(maxsize=16)(Checks)
 
 
-class RoundByRound:
-    """`rm-list` on a protocol."""
-
-    def __init__(self, protocol: Protocol, permutations: int | None) -> None:
-        self._checks = [checks_of(code, step.basis, permutations) for step, code in protocol.coded_rounds]
-
-    def residuals(self, number: int, words: Array) -> tuple[Array, Array]:
-        """Some shots, and for each the round's word less its correction. For all other shots that is zero."""
-        own = self._checks[number]
-        hard = heavier(words, own.radius)
-        rows = words[:, hard].T
-        return hard, rows ^ own.lightest(rows) if len(hard) else rows
+def checks_of(code: Code, basis: str, permutations: int | None = None) -> Checks:
+    return checks_for(code.m - 1 - (code.rz if basis == "Z" else code.rx), code.m, code.punctured, permutations)
 
 
 @kernel

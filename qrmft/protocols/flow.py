@@ -7,7 +7,10 @@ rounds and is gone, and whatever a decoder gets wrong is a logical error that tr
 from collections import defaultdict
 from dataclasses import dataclass
 
-from qrmft.protocols.steps import Gate, Inspect, Measure, Observe, Perfect, Plane, Prepare, Protocol
+import numpy as np
+
+from qrmft._bits import Array, pack
+from qrmft.protocols.steps import Erase, Gate, Inspect, Measure, Observe, Perfect, Plane, Prepare, Protocol
 
 Rounds = frozenset[int]
 
@@ -20,12 +23,13 @@ class Flow:
     It is put there after the step, or for a measurement just before.
     """
 
+    protocol: Protocol
     feeds: list[int]
     shows: list[dict[Plane, Rounds]]
 
     @classmethod
     def of(cls, protocol: Protocol) -> "Flow":
-        number, groups = len(protocol.rounds), sum(isinstance(step, Observe) for step in protocol.steps)
+        number, groups = len(protocol.rounds), len(protocol.observed)
         feeds, shows = [0] * number, []
         flips: defaultdict[Plane, int] = defaultdict(int)
         seen: defaultdict[Plane, Rounds] = defaultdict(frozenset)
@@ -55,10 +59,17 @@ class Flow:
                     for to, source in reversed(step.additions):
                         flips[source] ^= flips[to]
                         seen[source] ^= seen[to]
+                case Erase(block):
+                    here = planes(block)
                 case Perfect(block) | Prepare(block, _):
                     here = planes(block)
                     for plane in here:
                         del seen[plane]
                         flips.pop(plane, None)
             shows.append(here)
-        return cls(feeds, shows[::-1])
+        return cls(protocol, feeds, shows[::-1])
+
+    def observables(self, number: int) -> Array:
+        """For each observable, as a row of words, the qubits on which an error left by this round flips it."""
+        groups = [[self.feeds[number] >> group & 1] for group in range(len(self.protocol.observed))]
+        return np.kron(np.array(groups, np.uint64), pack(self.protocol.logicals[self.protocol.rounds[number].basis]))

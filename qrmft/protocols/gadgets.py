@@ -1,9 +1,9 @@
-"""Verified states, memory and the CNOT extended rectangle."""
+"""Verified states, memory, the CNOT extended rectangle and the erasure channel."""
 
 from qrmft.codes import Code
 from qrmft.encoders.build import EncoderChoice
 from qrmft.protocols.plan import Plan
-from qrmft.protocols.steps import Observe, Protocol
+from qrmft.protocols.steps import Erase, Observe, Protocol
 
 
 def verified(code: Code, encoder: EncoderChoice, *, state: str, verification: str) -> Protocol:
@@ -31,3 +31,11 @@ def cnot_exrec(code: Code, encoder: EncoderChoice, *, verification: str) -> Prot
     plan.correct(*both)
     plan.inspect(*both)
     return plan.done()
+
+
+def erasure(code: Code, encoder: EncoderChoice) -> Protocol:
+    plan = Plan(code, encoder)
+    plan.perfect("data")
+    plan.add(Erase(plan.homes["data"]))
+    plan.inspect("data")
+    return plan.done(retries=False)

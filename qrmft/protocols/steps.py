@@ -47,6 +47,13 @@ class Pauli:
 
 
 @dataclass(frozen=True)
+class Erase:
+    """Each qubit is replaced by a random state with probability p, and the decoder is told."""
+
+    block: int
+
+
+@dataclass(frozen=True)
 class Gate:
     """A gate on every qubit, during which the blocks in `waiting` idle.
 
@@ -95,7 +102,7 @@ class Observe:
     rounds: tuple[int, ...]
 
 
-Step = Perfect | Prepare | Pauli | Gate | Measure | Inspect | Observe
+Step = Perfect | Prepare | Pauli | Erase | Gate | Measure | Inspect | Observe
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +120,10 @@ class Protocol:
     @cached_property
     def rounds(self) -> list[Measure | Inspect]:
         return [step for step in self.steps if isinstance(step, Measure | Inspect)]
+
+    @cached_property
+    def observed(self) -> list[Observe]:
+        return [step for step in self.steps if isinstance(step, Observe)]
 
     @cached_property
     def coded_rounds(self) -> list[tuple[Measure | Inspect, Code]]:

@@ -9,6 +9,7 @@ import stim
 
 from qrmft._bits import Array, any_set, bytes_to_words, words_to_bytes
 from qrmft._inputs import InputError
+from qrmft.decoders import RMList, RMSoft
 from qrmft.decoders.base import Compiled, Decoder
 from qrmft.decoders.model import ErrorModel
 
@@ -26,7 +27,7 @@ def is_judgeable(decoder: Any) -> bool:
 
 def works_by_steps(decoder: Any) -> bool:
     """Whether it decodes round by round. A user's subclass may not, so it gets the whole error model."""
-    return "for_steps" in vars(type(decoder))
+    return type(decoder) in (RMList, RMSoft)
 
 
 def is_matcher(decoder: Any) -> bool:

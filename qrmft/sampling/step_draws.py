@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrmft._bits import Array
-from qrmft._jit import kernel
+from qrmft._jit import inlined, kernel
 from qrmft.sampling.draws import STEP, mix, pick, poisson, poisson_streams, uniform
 
 WHOLE_ATTEMPTS, JOINS, PASSES, PARTS = range(4)
@@ -36,9 +36,11 @@ class Table(NamedTuple):
     twin_alias: Array
     twins: Array
     shares: Array
+    summed: int  # The words of an effect from here on are heralds, which a second erasure does not undo.
+    survival: float  # the chance that no erasure rejects an attempt, once its parts have passed
 
 
-def build_table(rates: Array, bounds: Array, marks: Array, effects: Array) -> Table:
+def build_table(rates: Array, bounds: Array, marks: Array, effects: Array, summed: int, survivals: Array) -> Table:
     """From faults in the order of their streams, and within a part in that of their first mark."""
     fresh = np.ones(len(rates), bool)
     fresh[1:] = marks[1:, 0] != marks[:-1, 0]
@@ -50,6 +52,7 @@ def build_table(rates: Array, bounds: Array, marks: Array, effects: Array) -> Ta
     matched[-2:] = 0
     sure = np.append(chances[:-2, 1:3].sum(axis=1) - matched[:-2], [0, 0])
     chances[:-2, 1:3] = 0
+    sure[:-2] = np.minimum(1 - survivals[:-1] * (1 - sure[:-2]), 1 - 1e-15)
     others = np.cumsum(np.column_stack([chances[:, 0], matched, chances[:, 1:]]), axis=1)
     fates = np.column_stack([np.where(sure > 0, 1 / np.log(np.maximum(sure, 1e-300)), 0), others / others[:, -1:]])
     twin_tables = poisson_streams(rates * totals / totals.sum(), bounds)[1:]
@@ -64,6 +67,8 @@ def build_table(rates: Array, bounds: Array, marks: Array, effects: Array) -> Ta
         *twin_tables,
         np.flatnonzero(fresh)[group],
         rates / totals,
+        summed,
+        float(survivals[-1]),
     )
 
 
@@ -75,6 +80,14 @@ def seeds(key: np.uint64, first: int, shots: int) -> Array:
     return states
 
 
+@inlined
+def strike(errors: Array, rows: Array, shot: int, effects: Array, fault: np.uint64, summed: int) -> None:
+    for word in range(summed):
+        errors[np.uint64(rows[word]), shot] ^= effects[fault, word]
+    for word in range(summed, len(rows)):
+        errors[np.uint64(rows[word]), shot] |= effects[fault, word]
+
+
 @kernel
 def draw_step(
     table: Table, states: Array, alive: Array, tries: int, errors: Array, rows: Array, tally: Array,
@@ -84,9 +97,11 @@ def draw_step(
 
     If `log` has room, it gets the faults, and those of a shot stop at `ends[shot]`.
     """
-    bounds, cumulative, keep, alias, marks, effects, fates, twin_keep, twin_alias, twins, shares = table
+    bounds, cumulative, keep, alias, marks, effects, fates, twin_keep, twin_alias, twins, shares, summed, survival = (
+        table
+    )
     parts, logged = len(bounds) - 3, 0
-    checked = bounds[parts + 1] > 0
+    checked = bounds[parts + 1] > 0 or parts > 0 or survival < 1
     chosen = np.empty(len(cumulative) * cumulative.shape[1], np.uint64)
     for shot in range(len(states)):
         state, total, spent, passed = states[shot], 0, 0, alive[shot] and not checked
@@ -137,7 +152,8 @@ def draw_step(
                         break
             tally[WHOLE_ATTEMPTS] += whole
             tally[JOINS] += alive[shot]
-            passed, spent = alive[shot] and later == 0, spent + 1
+            state += STEP
+            passed, spent = alive[shot] and later == 0 and (survival == 1 or uniform(state) < survival), spent + 1
             alive[shot] &= passed or spent < tries
         if passed:
             tally[PASSES] += 1
@@ -148,8 +164,7 @@ def draw_step(
                 chosen[np.uint64(total)] = pick(keep, alias, start, size, state)
                 total += 1
             for i in range(total):
-                for word in range(len(rows)):
-                    errors[np.uint64(rows[word]), shot] ^= effects[chosen[i], word]
+                strike(errors, rows, shot, effects, chosen[i], summed)
                 if logged < len(log):
                     log[logged], logged = chosen[i], logged + 1
         states[shot] = state

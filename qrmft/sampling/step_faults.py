@@ -12,7 +12,7 @@ from qrmft.decoders.model import group_effects
 from qrmft.decoders.words import checks_of, parities
 from qrmft.encoders import Encoder
 from qrmft.encoders.validity import stabilizers
-from qrmft.protocols.steps import Gate, Measure, Plane, Prepare
+from qrmft.protocols.steps import Erase, Gate, Measure, Plane, Prepare, Step
 from qrmft.sampling.step_draws import Table, build_table
 from qrmft.states.effects import Effects, paulis
 from qrmft.states.parts import separate_parts
@@ -20,26 +20,40 @@ from qrmft.states.parts import separate_parts
 _MOST_RATE = 18.0  # A stream this busy leaves an odd count as often as an even one, to the last digit.
 
 
-def planes_of(step: Prepare | Gate | Measure) -> list[Plane]:
-    """The planes that a step's faults fall on, in the order of their effects."""
-    if isinstance(step, Prepare):
-        return [(step.block, "Z"), (step.block, "X")]
-    both = [(block, basis) for block in (*getattr(step, "blocks", ()), *step.waiting) for basis in "ZX"]
-    return both if isinstance(step, Gate) else [(step.block, step.basis), *both]
+def planes_of(step: Step) -> list[Plane]:
+    """The planes that a step's faults fall on, in the order of their effects. Any heralds come after them."""
+    match step:
+        case Prepare(block) | Erase(block):
+            return _both(block)
+        case Gate(_, blocks, waiting):
+            return _both(*blocks, *waiting)
+        case Measure(block, basis, use, _, waiting) if use != "perfect":
+            return [(block, basis), *_both(*waiting)]
+    return []
+
+
+def _both(*blocks: int) -> list[Plane]:
+    return [(block, basis) for block in blocks for basis in "ZX"]
 
 
 @dataclass(frozen=True, eq=False)
 class StepFaults:
     """Faults in the order of their streams: one for each part that is checked alone, one for the later checks, and
     last one for the faults that trip nothing. `cnots` is the cost of an attempt at each part, and then at the rest.
+    The last `heralds` planes of an effect say which qubits of each block were erased.
     """
 
     rates: Array
     table: Table
     cnots: Array
+    heralds: int
 
     @classmethod
-    def of(cls, rates: Array, marks: Array, effects: Array, stream: Array, cnots: list[int]) -> "StepFaults":
+    def of(
+        cls, rates: Array, marks: Array, planes: Array, stream: Array, cnots: list[int], erasure: float, heralds: int
+    ) -> "StepFaults":
+        """`planes` is [fault, plane, word], and `erasure` the chance that a qubit of a CNOT rejects an attempt."""
+        effects, summed = planes.reshape(len(planes), -1), (planes.shape[1] - heralds) * planes.shape[2]
         rows = np.hstack([marks, effects])
         real = np.flatnonzero((rates > 0) & any_set(rows))
         first, group = group_effects(rows[real])
@@ -47,8 +61,8 @@ class StepFaults:
         order = np.lexsort((marks[first, 0], stream[first]))
         first, rates = first[order], rates[order]
         bounds = np.searchsorted(stream[first], np.arange(len(cnots) + 2))
-        table = build_table(rates, bounds, marks[first], effects[first])
-        return cls(rates, table, np.array(cnots))
+        table = build_table(rates, bounds, marks[first], effects[first], summed, (1 - erasure) ** (2 * np.array(cnots)))
+        return cls(rates, table, np.array(cnots), heralds)
 
     @cached_property
     def mean(self) -> float:
@@ -77,7 +91,7 @@ def preparation_faults(circuit: Encoder, noise: Noise, p: float, words: int) -> 
         effects[:, index, : -(-circuit.code.n // 64)] = _lightened(circuit, basis, found.error(rows, basis))
     cnots = [part.cnots for part in parts]
     return StepFaults.of(
-        rates, marks, effects.reshape(len(rows), -1), stream, [*cnots, circuit.cnot_count - sum(cnots)]
+        rates, marks, effects, stream, [*cnots, circuit.cnot_count - sum(cnots)], noise.erasure("erase", p), 0
     )
 
 
@@ -91,17 +105,24 @@ def _lightened(circuit: Encoder, basis: str, errors: Array) -> Array:
     return result
 
 
-def transversal_faults(step: Gate | Measure, n: int, noise: Noise, p: float, words: int) -> StepFaults:
+def transversal_faults(step: Step, n: int, noise: Noise, p: float, words: int) -> StepFaults:
     """The same channels on each of n qubits."""
     count = len(planes_of(step))
-    acted = 2 * len(step.blocks) if isinstance(step, Gate) else 1
-    channels = [({1: "measure", 2: "h", 4: "cx"}[acted], range(acted))]
+    acted = 2 * len(step.blocks) if isinstance(step, Gate) else 2 if isinstance(step, Erase) else 1
+    channels = [] if isinstance(step, Erase) else [({1: "measure", 2: "h", 4: "cx"}[acted], range(acted))]
     for start in range(acted, count, 2):
         channels += [(kind, range(start, start + 2)) for kind in ("idle", "wait")[: 1 + (acted == 1)]]
-    units = np.zeros((n, count, count, words), np.uint64)
-    units[:, range(count), range(count), : -(-n // 64)] = pack(np.eye(n, dtype=np.uint8))[:, None]
-    rates = np.concatenate([np.tile(noise.pauli_rates(kind, p), n) for kind, _ in channels])
-    effects = np.concatenate(
-        [paulis(units.reshape(n, count, -1)[:, own]).reshape(-1, count * words) for _, own in channels]
-    )
-    return StepFaults.of(rates, np.zeros((len(rates), 2), np.uint64), effects, np.ones(len(rates), np.int64), [0])
+    erasure = noise.erasure("channel", p) if isinstance(step, Erase) else noise.erasure("erase", p) * (acted == 4)
+    heralds = acted // 2 * bool(erasure)
+    size = count + heralds
+    units = np.zeros((n, size, size, words), np.uint64)
+    units[:, range(size), range(size), : -(-n // 64)] = pack(np.eye(n, dtype=np.uint8))[:, None]
+    flat = units.reshape(n, size, -1)
+    rates = [np.tile(noise.pauli_rates(kind, p), n) for kind, _ in channels]
+    effects = [paulis(flat[:, own]) for _, own in channels]
+    for block in range(heralds):
+        rates.append(np.full(4 * n, -np.log1p(-min(erasure, 1 - 2**-53)) / 4))
+        effects.append(paulis(flat[:, [2 * block, 2 * block + 1, count + block]])[:, 3:])
+    planes = np.concatenate([own.reshape(-1, size, words) for own in effects])
+    unmarked, last = np.zeros((len(planes), 2), np.uint64), np.ones(len(planes), np.int64)
+    return StepFaults.of(np.concatenate(rates), unmarked, planes, last, [0], 0, heralds)

@@ -6,7 +6,6 @@ The cost is linear in the protocol's length, where that of one error model of th
 import itertools
 import time
 from collections import Counter
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,16 +14,19 @@ import sinter
 
 from qrmft._bits import Array, any_set, pack, unpack
 from qrmft.circuits.noise import Noise
+from qrmft.decoders import RMList
 from qrmft.decoders.words import parities
 from qrmft.protocols.flow import Flow
-from qrmft.protocols.steps import Gate, Inspect, Measure, Observe, Perfect, Plane, Prepare, Protocol, Step
+from qrmft.protocols.steps import Gate, Inspect, Measure, Perfect, Plane, Prepare, Protocol, Step
 from qrmft.sampling.breakdown import Breakdown
+from qrmft.sampling.step_decoders import for_steps
 from qrmft.sampling.step_draws import JOINS, PARTS, PASSES, WHOLE_ATTEMPTS, draw_step, seeds
 from qrmft.sampling.step_faults import StepFaults, planes_of, preparation_faults, transversal_faults
 
 BATCH = 4096
 _MOST_DRAWS = 4_000_000
 _LEAST_TRIES = 20_000
+_HERALDS = [(-1, "Z"), (-1, "X")]  # A spare block holds the heralds of the step in hand.
 _NO_LOG = np.zeros(0, np.int64)
 
 
@@ -47,39 +49,43 @@ class Batch:
 class Steps:
     """A preparation that keeps failing discards its shot, which bounds the work and leaves kept shots unbiased."""
 
-    def __init__(self, protocol: Protocol, noise: Noise, p: float, decoder: Any) -> None:
+    def __init__(self, protocol: Protocol, noise: Noise, p: float, decoder: RMList) -> None:
         self.protocol, self.flow = protocol, Flow.of(protocol)
         self.words = -(-protocol.code.n // 64)
         self._noise, self._p = noise, p
-        self._built: dict[Hashable, StepFaults] = {}
+        self._built: dict[object, StepFaults] = {}
         self._placed = {step: self._place(step) for step in dict.fromkeys(protocol.steps)}
         self._blocks = 1 + max(step.block for step in self._placed if isinstance(step, Perfect | Prepare))
         self._logicals = {basis: pack(rows) for basis, rows in protocol.logicals.items()}
-        self._bases = [step.basis for step in protocol.steps if isinstance(step, Observe)]
+        self._bases = [step.basis for step in protocol.observed]
         self._breakdown = Breakdown(np.repeat(self._bases, protocol.code.k).tolist(), protocol.logical_qubits)
-        self._decoder = decoder.for_steps(self)
+        self._decoder = for_steps(decoder, protocol, self.flow, self.faults_of)
         self.nbytes = 10_000_000 + sum(3 * one.table.effects.nbytes for one in self._built.values())
         self.take(0, 0, 1)  # Loads the kernels, so that the first timed batch is typical.
 
     def _place(self, step: Step) -> tuple[StepFaults, Array] | None:
-        if not isinstance(step, Prepare | Gate | Measure) or (isinstance(step, Measure) and step.use == "perfect"):
-            return None
         planes, noise, p = planes_of(step), self._noise, self._p
-        key = step.preparation if isinstance(step, Prepare) else (len(planes), len(step.waiting))
+        if not planes:
+            return None
+        key = (
+            step.preparation
+            if isinstance(step, Prepare)
+            else (type(step), len(planes), len(getattr(step, "waiting", ())))
+        )
         if key not in self._built:
             self._built[key] = (
                 preparation_faults(step.preparation.circuit, noise, p, self.words)
                 if isinstance(step, Prepare)
                 else transversal_faults(step, self.protocol.code.n, noise, p, self.words)
             )
-        return self._built[key], np.r_[tuple(map(self._rows, planes))]
+        return self._built[key], np.r_[tuple(map(self._rows, planes + _HERALDS[: self._built[key].heralds]))]
 
     def faults_of(self, step: Step) -> StepFaults | None:
         placed = self._placed[step]
         return placed[0] if placed else None
 
     def _rows(self, plane: Plane) -> slice:
-        start = (2 * plane[0] + (plane[1] == "X")) * self.words
+        start = (2 * plane[0] + 2 + (plane[1] == "X")) * self.words
         return slice(start, start + self.words)
 
     def take(self, key: int, first: int, shots: int, *, per_qubit: bool = False) -> sinter.AnonTaskStats:
@@ -101,7 +107,7 @@ class Steps:
         batch = Batch(
             states=seeds(np.uint64(key), first, shots),
             alive=np.ones(shots, bool),
-            errors=np.zeros((2 * self._blocks * self.words, shots), np.uint64),
+            errors=np.zeros((2 * (self._blocks + 1) * self.words, shots), np.uint64),
             wrong=np.zeros((shots, observables), np.uint64),
             tallies={one: np.zeros(PARTS + 2 * len(one.cnots), np.int64) for one in self._built.values()},
         )
@@ -119,6 +125,7 @@ class Steps:
                 self._decode(batch, next(rounds), step.basis, word)
                 if isinstance(step, Measure) and step.use == "correct":
                     errors[self._rows((step.onto, step.basis))] ^= word
+        self._decoder.finish(batch.wrong)
         return batch
 
     def _draw(self, batch: Batch, faults: StepFaults, rows: Array, index: int, tilt: Any) -> None:
@@ -127,6 +134,9 @@ class Steps:
         draw_step(faults.table, batch.states, batch.alive, tries, batch.errors, rows, batch.tallies[faults], log, ends)
         if tilt:
             tilt.after(index, batch, rows, log, ends)
+        if faults.heralds:
+            self._decoder.heralds(index, [batch.errors[self._rows(plane)] for plane in _HERALDS[: faults.heralds]])
+            batch.errors[: 2 * self.words] = 0
 
     def _decode(self, batch: Batch, number: int, basis: str, word: Array) -> None:
         shots, residuals = self._decoder.residuals(number, word)

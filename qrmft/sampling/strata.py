@@ -16,14 +16,17 @@ from typing import Any
 import numpy as np
 
 from qrmft._bits import Array, any_set, pack
+from qrmft._inputs import InputError
+from qrmft.circuits.channels import event_rate
 from qrmft.circuits.experiments import Experiment
-from qrmft.circuits.noise import Labels, event_rate
+from qrmft.circuits.noise import Labels
 from qrmft.decoders.model import ErrorModel, group_effects, read_model
 from qrmft.sampling.judge import Judge, postselected
 from qrmft.sampling.source import Source
 
 MIX_BITS = 9
 MOST_FAULTS = (1 << MIX_BITS) - 1
+MOST_KINDS = 63 // MIX_BITS
 _PROBE = 1e-6
 
 
@@ -52,6 +55,11 @@ class LabelledFaults:
 
     @classmethod
     def of(cls, experiment: Experiment, labels: Labels) -> "LabelledFaults":
+        if experiment.erases:
+            raise InputError(
+                f"{experiment} has erasures, which are not independent Paulis, so its faults cannot be enumerated. "
+                "Use sweep or curve."
+            )
         model = read_model(experiment.circuit(_PROBE, labels).detector_error_model(), keep_tags=True)
         heads = [re.split(r" (?=\d)", tag, maxsplit=1)[0] for tag in model.tags]
         names, kind_of = np.unique(np.array(heads, str), return_inverse=True)

@@ -36,10 +36,15 @@ KEYS = {
     ),
     "experiment": Key("axis", f"{', '.join(EXPERIMENTS)} (default: encode)", None, "encode"),
     "noise": Key(
-        "axis", "gate (default), uniform or si1000, with any multiples of p, as in gate,idle=0.1,h=0", None, "gate"
+        "axis",
+        "gate (default), uniform or si1000, with any multiples of p, as in gate,idle=0.1,h=0; also bias= and erase=",
+        None,
+        "gate",
     ),
     "p": Key("axis", "rates, or a log-spaced range low:high:count (default: 1e-4:1e-2:7)", None, "1e-4:1e-2:7"),
-    "decoder": Key("axis", "fault-search, rm-list, exact-ml, pymatching or an installed one (default: by experiment)"),
+    "decoder": Key(
+        "axis", "fault-search, rm-list, rm-soft, exact-ml, pymatching or an installed one (default: by experiment)"
+    ),
     **{name: Key("axis", option.help) for name, option in OPTIONS.items()},
     "circuit": Key("sweep", "your circuits, in place of a grid", "FILE.stim", several=True),
     "no_postselect": Key("sweep", "for --circuit: a fourth coordinate does not make a detector a flag", switch=True),

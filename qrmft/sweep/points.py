@@ -190,7 +190,7 @@ def _check_memory(experiment: Experiment, *, whole_model: bool) -> None:
     gates = code.n * code.m // 2
     if (construction := str(experiment.encoder).split(",")[0]) in FAN_OUTS:
         gates = fan_out_count(Shape.of(code, None), reduced=construction != "naive")
-    copies = 32 if kind.retries else 4 if kind.stepped else 1
+    copies = 32 if kind.retries else 4 if kind.stepped and not kind.capacity else 1
     # About ten faults a gate, each naming a tenth of the detectors, held a few times over as text.
     if (needed := 20 * gates * copies * code.n) > memory_bytes() // 2:
         raise InputError(
