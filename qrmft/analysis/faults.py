@@ -14,6 +14,7 @@ from qrmft.circuits.channels import event_rate_series
 from qrmft.circuits.experiments import Experiment
 from qrmft.circuits.options import OPTIONS
 from qrmft.codes import CodeLike
+from qrmft.codes.flats import count_flats
 from qrmft.decoders import ExactML, FaultSearch, RMList
 from qrmft.decoders.model import group_effects
 from qrmft.decoders.registry import Named, find_decoder
@@ -185,6 +186,5 @@ def _capacity_leading_term(experiment: Experiment, decoder: Any) -> tuple[int, f
     if not one_sided or not isinstance(decoder, RMList | ExactML | FaultSearch):
         return None
     dimension, half = distance.bit_length(), (distance + 1) // 2
-    ordered_bases = [math.prod(2**size - 2**i for i in range(dimension)) for size in (code.m, dimension)]
-    count = ordered_bases[0] // ordered_bases[1] * math.comb(distance, half)
+    count = count_flats(code.m, dimension, through_origin=True) * math.comb(distance, half)
     return (half, float(count)) if count < 1e308 else None

@@ -11,15 +11,8 @@ import sinter
 from qrmft._inputs import InputError
 from qrmft.curves.evidence import Evidence
 from qrmft.curves.results import FailureCurve
-from qrmft.sampling.estimate import (
-    Estimate,
-    acceptance,
-    cnots_per_ancilla,
-    cnots_retrying_parts,
-    estimate_per_round,
-    failure_rate,
-    rounds_of,
-)
+from qrmft.sampling.estimate import Estimate, acceptance, cnots_per_ancilla, cnots_retrying_parts, failure_rate
+from qrmft.sampling.per_round import PerRound
 from qrmft.sweep.labels import describe, metadata_of
 
 # The counts behind each point, as JSON. Unlike `DataFrame.attrs`, a column survives joining and saving.
@@ -31,14 +24,20 @@ def records_of(result: sinter.TaskStats | FailureCurve) -> list[dict[str, Any]]:
     def flat(metadata: dict[str, Any], rate: Estimate, kept: Estimate | None) -> dict[str, Any]:
         code = {"code": topics["code"]} if "code" in (topics := describe(metadata, result.decoder)) else {}
         numbers = {"rate": rate.value, "low": rate.low, "high": rate.high, "kind": rate.kind}
-        if rounds := rounds_of(metadata):
-            each = estimate_per_round(rate, rounds)
+        if rounds := PerRound.of(metadata):
+            each = rounds.estimate(rate)
             numbers |= {"rate_per_round": each.value, "low_per_round": each.low, "high_per_round": each.high}
+            numbers["kind_per_round"] = each.kind
         shares = {"acceptance": kept.value, "acceptance_low": kept.low, "acceptance_high": kept.high} if kept else {}
         return code | metadata | {"decoder": result.decoder} | numbers | shares
 
     if isinstance(result, FailureCurve):
-        return [flat(result.metadata | {"p": pt.p}, pt.estimate, pt.acceptance) for pt in result.points]
+        weighted = ("effective_failures", "largest_share")
+        return [
+            flat(result.metadata | {"p": pt.p}, pt.estimate, pt.acceptance)
+            | {key: getattr(pt, key) for key in weighted if pt.effective_failures is not None}
+            for pt in result.points
+        ]
     counts = {key: getattr(result, key) for key in ("shots", "errors", "discards", "seconds")}
     costs = {"cnots_per_ancilla": cnots_per_ancilla(result), "cnots_retrying_pairs": cnots_retrying_parts(result)}
     cost = {key: value for key, value in costs.items() if value}

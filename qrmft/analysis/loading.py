@@ -84,4 +84,5 @@ def _tally(evidence: Evidence) -> Counter[tuple[Any, ...]]:
     strata: dict[tuple[Any, ...], Any] = {(p,): stratum for p, stratum in evidence.plain.items()}
     strata |= {(p, k): stratum for p, band in evidence.bands.items() for k, stratum in band.strata.items()}
     shots = Counter({("shots", *key): stratum.shots for key, stratum in strata.items()})
+    shots.update({("tilted", p): own.shots for p, own in evidence.tilted.items()})
     return shots + Counter({("failed", *key): stratum.failed.total() for key, stratum in strata.items()})

@@ -14,15 +14,8 @@ from qrmft.analysis.frames import frame_of, records_of
 from qrmft.analysis.loading import Data, load
 from qrmft.curves.evidence import resample_rate
 from qrmft.curves.results import FailureCurve
-from qrmft.sampling.estimate import (
-    Estimate,
-    acceptance,
-    estimate_per_round,
-    failure_rate,
-    mended_rate,
-    per_round,
-    rounds_of,
-)
+from qrmft.sampling.estimate import Estimate, acceptance, failure_rate, mended_rate
+from qrmft.sampling.per_round import PerRound
 from qrmft.sampling.source import stream_key
 from qrmft.sweep.labels import along_p, describe, metadata_of, mixed_revisions, p_key, phrase
 
@@ -50,9 +43,9 @@ class Series:
         return phrase(self.topics)
 
     @property
-    def rounds(self) -> int | None:
+    def rounds(self) -> PerRound | None:
         """The rounds that a shot's rate was shared among, if it was."""
-        return rounds_of(self.metadata)
+        return PerRound.of(self.metadata)
 
     def number(self, key: str) -> int:
         """A whole number from the metadata, or 0."""
@@ -115,11 +108,9 @@ def series_of(data: Data) -> list[Series]:
     return [_by_round(series, series.rounds) if series.rounds else series for series in result]
 
 
-def _by_round(series: Series, rounds: int) -> Series:
-    rates, mended = ([estimate_per_round(rate, rounds) for rate in own] for own in (series.rates, series.mended))
-    return replace(
-        series, rates=rates, mended=mended, resampler=lambda rng: per_round(series.resampler(rng).clip(0, 1), rounds)
-    )
+def _by_round(series: Series, rounds: PerRound) -> Series:
+    rates, mended = ([rounds.estimate(rate) for rate in own] for own in (series.rates, series.mended))
+    return replace(series, rates=rates, mended=mended, resampler=lambda rng: rounds.rates(series.resampler(rng)))
 
 
 def _p(row: sinter.TaskStats) -> float:

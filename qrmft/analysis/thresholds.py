@@ -19,7 +19,8 @@ from qrmft.circuits.noise import Noise
 from qrmft.circuits.options import OPTIONS
 from qrmft.curves.exact import exact_rate
 from qrmft.decoders.registry import find_decoder
-from qrmft.sampling.estimate import Estimate, Kind, per_round
+from qrmft.sampling.estimate import Estimate, Kind
+from qrmft.sampling.per_round import PerRound
 
 _BARE = "A bare encoder is not fault tolerant, so it has no threshold. Run memory, or a capacity experiment."
 _WIDEST_STEP = 2.6
@@ -182,8 +183,8 @@ def _is_bare(series: Series) -> bool:
 
 def _unsaturated(series: Series) -> Array:
     """The points clearly below the failure rate of guessing."""
-    if series.rounds:  # Sharing a shot's rate among its rounds breaks down as that nears one half.
-        return np.array(series.values < per_round(_SATURATED / 2, series.rounds))
+    if series.rounds:  # A saturated point is already only a bound.
+        return np.ones(len(series.ps), bool)
     per_qubit = {"capacity": 2, "capacity-erasure": 2, "encode": 2, "steane-ec": 2, "cnot-exrec": 4}.get(
         series.topics.get("experiment", ""), 1
     )
@@ -219,7 +220,8 @@ def _exact_function(series: Series) -> Callable[[float], float] | None:
         return None
     if decoder.revision != series.metadata.get("revision"):
         return None
-    return lambda p: float(per_round(exact_rate(experiment, decoder.decoder, p)[0], series.rounds or 1))
+    unit = series.rounds or PerRound(1, 1)
+    return lambda p: float(unit.rates(exact_rate(experiment, decoder.decoder, p)[0]))
 
 
 def _pair(blank: Threshold, small: Series, large: Series) -> Threshold:

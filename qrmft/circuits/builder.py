@@ -45,19 +45,16 @@ class Builder:
         self._add(f"{gate}[perfect]", qubits)
 
     def channel(self, name: str, qubits: Array) -> None:
-        self._add(f"I[{name}]", qubits)
+        erases = name == "HERALDED_ERASE"
+        self._add("HERALDED_ERASE[channel](0)" if erases else f"I[{name}]", qubits)
         self._lines.append("TICK")
+        self._announce([self._results(len(qubits))] if erases else [], placed=True)
 
     def layer(self, gate: str, qubits: Array, present: Array = NO_QUBITS, *, transversal: bool = False) -> None:
         """A noisy layer, during which the rest of `present` waits. If `transversal`, each column is a block."""
         if qubits.size:
             heralds = self._moment(Moment.of(gate, qubits), np.setdiff1d(present, qubits))[1]
             self._announce(np.reshape(heralds, (-1, 2)).T if transversal else [heralds], placed=transversal)
-
-    def erase(self, block: Array) -> None:
-        self._add("HERALDED_ERASE[channel](0)", block)
-        self._lines.append("TICK")
-        self._announce([self._results(len(block))], placed=True)
 
     def _announce(self, blocks: Iterable[Iterable[int]], *, placed: bool) -> None:
         for heralds in blocks:

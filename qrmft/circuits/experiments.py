@@ -31,12 +31,12 @@ class Kind:
     A `stepped` one is a protocol, which `make` returns; for the others `make` writes on a `Builder`. `options` names
     its keys in `OPTIONS`, which `make` takes as keywords. With `retries`, a rejected state is prepared again instead
     of discarding the shot. A `bare` experiment runs the encoder for `state` unverified, so it is not fault tolerant
-    and has no threshold. One that is `open_ended` can be too long to write out.
+    and has no threshold. One that is `open_ended` can be too long to write out. A capacity experiment has a `channel`.
     """
 
     make: Callable[..., Any]
     decoder: str = "rm-list"
-    capacity: bool = False
+    channel: str = ""
     bare: bool = False
     state: str | None = None
     stepped: bool = False
@@ -44,19 +44,24 @@ class Kind:
     retries: bool = False
     options: tuple[str, ...] = ()
 
+    @property
+    def capacity(self) -> bool:
+        return bool(self.channel)
+
 
 def _verified(make: Callable[..., Protocol], *options: str, **traits: Any) -> Kind:
     return Kind(make, stepped=True, options=("verification", *options), **traits)
 
 
+_ERASE = "HERALDED_ERASE"
 EXPERIMENTS = {
     "encode": Kind(blocks.encode, "fault-search", bare=True),
     "zero": Kind(partial(blocks.prepare, state="zero"), "fault-search", bare=True, state="zero"),
     "plus": Kind(partial(blocks.prepare, state="plus"), "fault-search", bare=True, state="plus"),
-    "capacity": Kind(blocks.capacity, capacity=True),
-    "capacity-x": Kind(partial(blocks.capacity_one_sided, error="X"), capacity=True),
-    "capacity-z": Kind(partial(blocks.capacity_one_sided, error="Z"), capacity=True),
-    "capacity-erasure": Kind(gadgets.erasure, "rm-soft", capacity=True, stepped=True),
+    "capacity": Kind(blocks.capacity, channel="DEPOLARIZE1"),
+    "capacity-x": Kind(partial(blocks.capacity_one_sided, error="X"), channel="X_ERROR"),
+    "capacity-z": Kind(partial(blocks.capacity_one_sided, error="Z"), channel="Z_ERROR"),
+    "capacity-erasure": Kind(partial(gadgets.through_channel, channel=_ERASE), "rm-soft", _ERASE, stepped=True),
     "verified-zero": _verified(partial(gadgets.verified, state="zero")),
     "verified-plus": _verified(partial(gadgets.verified, state="plus")),
     "steane-ec": _verified(gadgets.memory, retries=True),
@@ -116,7 +121,7 @@ class Experiment:
 
     @property
     def erases(self) -> bool:
-        return bool(self.noise.erase) or self.name == "capacity-erasure"
+        return bool(self.noise.erase) or self.kind.channel == _ERASE
 
     def check(self, p: object) -> float:
         """p, rounded as the circuit will hold it."""

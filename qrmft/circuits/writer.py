@@ -13,7 +13,7 @@ from qrmft.circuits.builder import Builder, Parity, parities
 from qrmft.codes.code import check_monomials, checks
 from qrmft.encoders import build_encoder
 from qrmft.protocols.flow import Flow
-from qrmft.protocols.steps import Erase, Gate, Inspect, Measure, Observe, Pauli, Perfect, Plane, Prepare, Protocol
+from qrmft.protocols.steps import Channel, Gate, Inspect, Measure, Observe, Pauli, Perfect, Plane, Prepare, Protocol
 
 
 def write(builder: Builder, protocol: Protocol) -> None:
@@ -50,8 +50,8 @@ class _Writer:
         self._builder.encode(circuit, np.append(block, self._scratch), verified=True)
         self._known[step.block, "X"], self._known[step.block, "Z"] = {}, {}
 
-    def erase(self, step: Erase) -> None:
-        self._builder.erase(self._blocks[step.block])
+    def channel(self, step: Channel) -> None:
+        self._builder.channel(step.name, self._blocks[step.block])
 
     def pauli(self, step: Pauli) -> None:
         for basis in step.name.replace("Y", "XZ"):

@@ -37,6 +37,10 @@ def faults(arguments: Namespace) -> None:
         return
     for ((experiment, _), ps), report in zip(grids.items(), reports, strict=True):
         _print_report(report, ps)
+        if rounds := dict(experiment.options).get("rounds"):
+            print(f"The series is for a whole shot of {rounds} rounds.\n")
+        if not isinstance(experiment.encoder, str):
+            print("Qubits are numbered as in the circuit that `qrmft encoder` prints for your file.\n")
         for preparation in _preparations(experiment):
             _print_preparation(preparation, str(experiment.noise), max(ps))
 

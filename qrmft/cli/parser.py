@@ -59,7 +59,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     add("circuits", "--out", required=True, metavar="DIR")
     add("curve", "--precision", default=0.15, help="stop when 95%% intervals are this close (default: 0.15)")
     add("curve", "--max-seconds", default=60, help="the sampling budget of each curve (default: 60)")
-    add("curve", "--method", default="auto", help="auto (default: exact where small), exact or sampled")
+    add("curve", "--method", default="auto", help="auto (default: exact where small), exact, sampled, strata or tilted")
     add("faults", "--order", help="the highest power of p (default: as far as is affordable)")
     add("info encoder spread", "code", metavar="CODE", help="such as qrm:2,4")
     add("encoder", "--encoder", default="recursive", help=f"{ENCODER_NAMES} (default: recursive)")

@@ -52,7 +52,8 @@ def sweep(arguments: Namespace) -> None:
 
 def curve(arguments: Namespace) -> None:
     from qrmft.analysis.series import records
-    from qrmft.curves.run import Goal, curve_caveats, run_curves
+    from qrmft.curves.gather import Goal
+    from qrmft.curves.run import curve_caveats, run_curves
 
     plan, goal = plan_of(arguments), Goal.of(arguments.precision, arguments.max_seconds, arguments.method)
     with _interruptible(plan):
@@ -96,13 +97,15 @@ def print_points(results: list[Any]) -> None:
         row: dict[str, object] = {key: topics.get(key, "") for key in columns if key not in shared}
         row["p"] = point.get("p", "")
         unit = "_per_round" * ("rate_per_round" in point)
-        rate, low, high = (point[key + unit] for key in ("rate", "low", "high"))
-        row["rate" + unit.replace("_", " ")] = {"bound": "-", "exact": f"{rate:.6g}"}.get(point["kind"], f"{rate:.3e}")
-        row["95% interval"] = {"bound": f"< {high:.2e}", "exact": "exact"}.get(
-            point["kind"], f"{low:.2e} to {high:.2e}"
-        )
+        rate, low, high, kind = (point[key + unit] for key in ("rate", "low", "high", "kind"))
+        row["rate" + unit.replace("_", " ")] = {"bound": "-", "exact": f"{rate:.6g}"}.get(kind, f"{rate:.3e}")
+        bound = f"> {low:.2e} (saturated: take fewer rounds)" if low else f"< {high:.2e}"
+        row["95% interval"] = {"bound": bound, "exact": "exact"}.get(kind, f"{low:.2e} to {high:.2e}")
         if "shots" in point:
             row["failures/kept"] = f"{point['errors']}/{point['shots'] - point['discards']}"
+        if "effective_failures" in point:
+            row["effective failures"] = f"{point['effective_failures']:.0f}"
+            row["largest weight"] = f"{point['largest_share']:.1%}"
         if "acceptance" in point:
             low, high = point["acceptance_low"], point["acceptance_high"]
             row["acceptance"] = f"{low:.6g}" if low == high else f"{point['acceptance']:.3g} ({low:.3g} to {high:.3g})"

@@ -1,6 +1,6 @@
 """All that has been learned about one failure curve, and the estimate it gives at each p.
 
-The rate is the sum, over numbers of faults K, of Poisson(K) times the failure rate at K. A stratum proved
+Under strata, the rate is the sum, over numbers of faults K, of Poisson(K) times the failure rate at K. A stratum proved
 harmless adds nothing; one not sampled adds its whole weight to the upper limit. The sampled strata's
 Jeffreys intervals are combined in quadrature, each side apart.
 """
@@ -15,6 +15,7 @@ from scipy.special import gammaln, pdtrc
 
 from qrmft._bits import Array
 from qrmft.circuits.channels import event_rate
+from qrmft.curves.weights import Weights
 from qrmft.sampling.estimate import Estimate, proportion
 from qrmft.sampling.quantiles import jeffreys
 from qrmft.sampling.strata import MIX_BITS, MOST_KINDS, NoiseKind, Stratum
@@ -59,6 +60,7 @@ class Reading:
     doubts: tuple[float, ...] = ()
     unsampled: float = 0
     fallback_share: float = 0
+    weights: Weights | None = None
 
 
 @dataclass
@@ -74,6 +76,7 @@ class Evidence:
     exact: dict[float, tuple[float, float]] = field(default_factory=dict)
     bands: dict[float, Band] = field(default_factory=dict)
     plain: dict[float, Stratum] = field(default_factory=dict)
+    tilted: dict[float, Weights] = field(default_factory=dict)
     dealt: Counter[str] = field(default_factory=Counter)
 
     def _means(self, p: float) -> Array:
@@ -144,6 +147,8 @@ class Evidence:
             rate, kept = self.exact[p]
             shown = self.postselects and not self.retries
             return Reading(Estimate(rate, rate, rate, "exact"), Estimate(kept, kept, kept, "exact") if shown else None)
+        if own := self.tilted.get(p):
+            return Reading(own.rate, own.acceptance if self.postselects and not self.retries else None, weights=own)
         if (key := self.sampled_at(p)) is None:
             counts = self.plain.get(p, Stratum())
             kept = counts.failed.total() + counts.passed.total()
@@ -181,6 +186,8 @@ class Evidence:
         for p in ps:
             if p in self.exact:
                 columns.append(np.full(count, self.exact[p][0]))
+            elif p in self.tilted:
+                columns.append(self.tilted[p].resample(count, rng))
             elif (key := self.sampled_at(p)) is None:
                 counts = self.plain.get(p, Stratum())
                 columns.append(
@@ -209,7 +216,8 @@ class Evidence:
             for p, band in self.bands.items()
         }
         plain = {p: counts(stratum) for p, stratum in self.plain.items()}
-        return vars(self) | {"kinds": [asdict(kind) for kind in self.kinds], "bands": bands, "plain": plain}
+        kinds, tilted = [asdict(kind) for kind in self.kinds], {p: asdict(own) for p, own in self.tilted.items()}
+        return vars(self) | {"kinds": kinds, "bands": bands, "plain": plain, "tilted": tilted}
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "Evidence":
@@ -227,6 +235,7 @@ class Evidence:
                 for p, band in saved["bands"].items()
             },
             plain={float(p): counts(entry) for p, entry in saved["plain"].items()},
+            tilted={float(p): Weights(**own) for p, own in saved.get("tilted", {}).items()},
             dealt=Counter(saved["dealt"]),
         )
 

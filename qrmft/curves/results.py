@@ -6,10 +6,12 @@ from typing import Any
 
 from qrmft._inputs import InputError, PathLike, read_text
 from qrmft.curves.evidence import Evidence
-from qrmft.sampling.estimate import Estimate, Kind, estimate_per_round, rounds_of
+from qrmft.sampling.estimate import Estimate, Kind
+from qrmft.sampling.per_round import PerRound
 from qrmft.sweep.labels import FALLBACK_SHARE, describe, fallback_caveat, order_caveat, phrase
 
-FORMAT = 1
+_NOTABLE_SHARE = 0.05
+FORMAT = 2  # It adds tilted shots; a file without any is still written as format 1.
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class CurvePoint:
     """The failure rate at p, with 95% limits.
 
     `fallbacks` is the share of shots on which the decoder guessed, and `fallback_share` their share of the failures.
+    Tilted shots also give their `effective_failures`, and the `largest_share` of the rate that one of them carries.
     """
 
     p: float
@@ -27,6 +30,8 @@ class CurvePoint:
     acceptance: Estimate | None
     fallbacks: float
     fallback_share: float = 0
+    effective_failures: float | None = None
+    largest_share: float | None = None
 
     @property
     def estimate(self) -> Estimate:
@@ -58,18 +63,10 @@ class FailureCurve:
         points = []
         for p in sorted(ps):
             reading = evidence.read(p)
-            rate = reading.rate
+            rate, guesses = reading.rate, (reading.fallbacks, reading.fallback_share)
+            weighted = (own.effective_failures, own.largest_share) if (own := reading.weights) else ()
             points.append(
-                CurvePoint(
-                    p,
-                    rate.value,
-                    rate.low,
-                    rate.high,
-                    rate.kind,
-                    reading.acceptance,
-                    reading.fallbacks,
-                    reading.fallback_share,
-                )
+                CurvePoint(p, rate.value, rate.low, rate.high, rate.kind, reading.acceptance, *guesses, *weighted)
             )
         return cls(evidence.metadata, evidence.decoder, tuple(points), evidence)
 
@@ -91,17 +88,42 @@ class FailureCurve:
         """What a reader must know before trusting it."""
         guessed = [(point.p, point.fallback_share) for point in self if point.fallback_share > FALLBACK_SHARE]
         known = self._evidence
-        moved = [f"{pt.p:g}" for pt in self if pt.kind != "exact" and known.sampled_at(pt.p) != known.band_of(pt.p)]
+        moved = [
+            f"{pt.p:g}"
+            for pt in self
+            if pt.kind != "exact" and pt.p not in known.tilted and known.sampled_at(pt.p) != known.band_of(pt.p)
+        ]
         stale = (
             f"{self.title}: at p = {', '.join(moved)} the decoder was compiled for another p, which can move the rate "
             "by a few percent beyond its interval. Run the curve again to sample each p with its own decoder."
         )
-        return order_caveat(self.title, self.metadata) + fallback_caveat(self.title, guessed) + [stale] * bool(moved)
+        return (
+            order_caveat(self.title, self.metadata)
+            + fallback_caveat(self.title, guessed)
+            + [stale] * bool(moved)
+            + self._weight_caveats()
+        )
+
+    def _weight_caveats(self) -> list[str]:
+        notes = [
+            f"{self.title}: at p = {pt.p:g} there are {pt.effective_failures:.1f} effective failures, and the largest "
+            f"weight is {pt.largest_share:.0%} of their sum. That can be far too low, so only a bound is given."
+            for pt in self
+            if pt.effective_failures is not None and pt.kind == "bound"
+        ]
+        limited = [own for pt in self if (own := self._evidence.tilted.get(pt.p)) and own.reach and own.total]
+        if limited and (share := max(own.widest / own.total for own in limited)) > _NOTABLE_SHARE:
+            notes.append(
+                f"{self.title}: up to {share:.0%} of the rate comes from ancillas in which {limited[0].reach} faults "
+                "hide each other, the most sought out. Larger sets come only by chance, so the interval may miss "
+                "their part, which is of higher order in p."
+            )
+        return notes
 
     def __repr__(self) -> str:
         lines = [f"  p = {point.p:<10g} {point.estimate}" for point in self]
-        if rounds := rounds_of(self.metadata):
-            each = (estimate_per_round(point.estimate, rounds) for point in self)
+        if rounds := PerRound.of(self.metadata):
+            each = (rounds.estimate(point.estimate) for point in self)
             lines = [f"{line} a shot, {rate} per round" for line, rate in zip(lines, each, strict=True)]
         return "\n".join([self.title, *lines])
 
@@ -124,7 +146,8 @@ def parse_curves(text: str, name: str) -> dict[str, Evidence]:
 
 def format_curves(curves: dict[str, Evidence]) -> bytes:
     entries = ",\n".join(f'"{key}":{json.dumps(e.to_json(), separators=(",", ":"))}' for key, e in curves.items())
-    return f'{{"format":{FORMAT},"curves":{{\n{entries}\n}}}}\n'.encode()
+    needed = FORMAT if any(evidence.tilted for evidence in curves.values()) else 1
+    return f'{{"format":{needed},"curves":{{\n{entries}\n}}}}\n'.encode()
 
 
 def read_curves(path: PathLike) -> list[FailureCurve]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrmft._bits import Array, pack
-from qrmft.protocols.steps import Erase, Gate, Inspect, Measure, Observe, Perfect, Plane, Prepare, Protocol
+from qrmft.protocols.steps import Channel, Gate, Inspect, Measure, Observe, Perfect, Plane, Prepare, Protocol
 
 Rounds = frozenset[int]
 
@@ -59,7 +59,7 @@ class Flow:
                     for to, source in reversed(step.additions):
                         flips[source] ^= flips[to]
                         seen[source] ^= seen[to]
-                case Erase(block):
+                case Channel(block):
                     here = planes(block)
                 case Perfect(block) | Prepare(block, _):
                     here = planes(block)

@@ -1,9 +1,9 @@
-"""Verified states, memory, the CNOT extended rectangle and the erasure channel."""
+"""Verified states, memory, the CNOT extended rectangle and code capacity."""
 
 from qrmft.codes import Code
 from qrmft.encoders.build import EncoderChoice
 from qrmft.protocols.plan import Plan
-from qrmft.protocols.steps import Erase, Observe, Protocol
+from qrmft.protocols.steps import Channel, Observe, Protocol
 
 
 def verified(code: Code, encoder: EncoderChoice, *, state: str, verification: str) -> Protocol:
@@ -33,9 +33,9 @@ def cnot_exrec(code: Code, encoder: EncoderChoice, *, verification: str) -> Prot
     return plan.done()
 
 
-def erasure(code: Code, encoder: EncoderChoice) -> Protocol:
+def through_channel(code: Code, encoder: EncoderChoice, *, channel: str) -> Protocol:
     plan = Plan(code, encoder)
     plan.perfect("data")
-    plan.add(Erase(plan.homes["data"]))
+    plan.add(Channel(plan.homes["data"], channel))
     plan.inspect("data")
     return plan.done(retries=False)

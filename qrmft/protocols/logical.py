@@ -53,7 +53,7 @@ class LogicalCircuit:
         """Each instruction as it runs, REPEAT blocks unrolled, with its line."""
         bodies: list[tuple[int, list[tuple[int, stim.CircuitInstruction]]]] = [(1, [])]
         for number, line in enumerate(self.text.splitlines(), 1):
-            for piece in re.findall(r"[^{}]*\{|\}|[^{}]+", line.split("#")[0]):
+            for piece in re.findall(r"(?:\[[^]]*\]|[^{}])+\{?|\}", line.split("#")[0]):
                 if piece.endswith("{"):
                     bodies.append((stim.Circuit(piece + "\n}")[0].repeat_count, []))
                 elif piece == "}":

@@ -47,10 +47,11 @@ class Pauli:
 
 
 @dataclass(frozen=True)
-class Erase:
-    """Each qubit is replaced by a random state with probability p, and the decoder is told."""
+class Channel:
+    """Each qubit goes through one of Stim's channels at rate p. With `HERALDED_ERASE`, the decoder is told where."""
 
     block: int
+    name: str
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Observe:
     rounds: tuple[int, ...]
 
 
-Step = Perfect | Prepare | Pauli | Erase | Gate | Measure | Inspect | Observe
+Step = Perfect | Prepare | Pauli | Channel | Gate | Measure | Inspect | Observe
 
 
 @dataclass(frozen=True, eq=False)

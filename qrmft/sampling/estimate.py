@@ -1,13 +1,10 @@
 """A number with its 95% interval, and how it was come by."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
 import sinter
-from numpy.typing import ArrayLike
 
-from qrmft._bits import Array
 from qrmft.sampling.quantiles import clopper_pearson
 
 Kind = Literal["exact", "sampled", "bound", "extrapolation"]
@@ -58,15 +55,17 @@ def mended_rate(stats: sinter.TaskStats) -> Estimate:
     return proportion(stats.errors - fallback_errors(stats), stats.shots - stats.discards)
 
 
+def retried_acceptance(passes: int, attempts: int) -> Estimate:
+    """With two parts drawn apart, the attempts are a product of two waiting times, of up to thrice the variance."""
+    return replace(proportion(-(-passes // 3), -(-attempts // 3)), value=passes / attempts)
+
+
 def acceptance(stats: sinter.TaskStats) -> Estimate | None:
     """The share of shots kept or, where ancillas are retried, of ancillas; None without postselection."""
     counts = stats.custom_counts
     if counts["ancilla_attempts"] > stats.shots:
-        if not counts["part_attempts"]:
-            return proportion(counts["ancillas"], counts["ancilla_attempts"])
-        # With two parts drawn apart, the attempts are a product of two waiting times, of up to thrice the variance.
-        wide = proportion(-(-counts["ancillas"] // 3), -(-counts["ancilla_attempts"] // 3))
-        return replace(wide, value=counts["ancillas"] / counts["ancilla_attempts"])
+        estimate = retried_acceptance if counts["part_attempts"] else proportion
+        return estimate(counts["ancillas"], counts["ancilla_attempts"])
     if stats.discards or counts["ancilla_attempts"]:
         return proportion(stats.shots - stats.discards, stats.shots)
     return None
@@ -85,23 +84,3 @@ def cnots_retrying_parts(stats: sinter.TaskStats) -> float | None:
         return None
     spent = counts["part_cnots"] * counts["parts_used"] / counts["parts"] + counts["join_cnots"]
     return float(spent / counts["joined"])
-
-
-def rounds_of(metadata: dict[str, Any]) -> int | None:
-    """The rounds of a memory, whose rate is given per round."""
-    rounds = metadata.get("rounds")
-    return rounds if metadata.get("experiment") == "memory" and isinstance(rounds, int) and rounds > 0 else None
-
-
-def per_round(rates: ArrayLike, rounds: int) -> Array:
-    """sinter's convention: the flip rate of one round, of which an odd number fails a shot."""
-    shot = np.asarray(rates, float)
-    with np.errstate(divide="ignore"):
-        flips = -np.expm1(np.log1p(-2 * np.minimum(shot, 1 - shot)) / rounds) / 2
-    result: Array = np.where(shot > 0.5, 1 - flips, flips)
-    return result
-
-
-def estimate_per_round(rate: Estimate, rounds: int) -> Estimate:
-    value, low, high = per_round([rate.value, rate.low, rate.high], rounds).tolist()
-    return Estimate(value, low, high, rate.kind)

@@ -1,4 +1,4 @@
-"""The one home of the beta quantiles behind every interval on a count."""
+"""The one home of the quantiles behind every interval on a count."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,11 @@ def beta_quantile(a: ArrayLike, b: ArrayLike, level: float) -> Array:
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         x[wrong] = (low if level < 0.5 else high).view(float)
     return x
+
+
+def gamma_quantile(mean: float, variance: float, level: float) -> float:
+    """A gamma distribution is the limit of a beta whose second parameter grows."""
+    return float(beta_quantile(mean * mean / variance, 1e15, level)) * 1e15 * variance / mean
 
 
 def clopper_pearson(hits: int, trials: int) -> tuple[float, float]:

@@ -87,8 +87,7 @@ def _patterns(
     faults: StepFaults, views: tuple[tuple[Checks, tuple[bool, ...]], ...], n: int
 ) -> tuple[dict[Pattern, Array], bool]:
     """Signs are numbered from 0: the step's heralds, then the rounds in `views`, each with the planes that it sees."""
-    effects = faults.table.effects[faults.unflagged]
-    planes = effects.reshape(len(effects), effects.shape[1] // -(-n // 64), -(-n // 64))
+    planes = faults.planes[faults.unflagged]
     heralds = planes[:, planes.shape[1] - faults.heralds :]
     words = list(heralds.transpose(1, 0, 2))
     words += [own.lightest(np.bitwise_xor.reduce(planes[:, np.flatnonzero(sees)], axis=1)) for own, sees in views]

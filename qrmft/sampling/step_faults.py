@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from qrmft._bits import Array, any_set, fingerprints, pack
+from qrmft._inputs import InputError
+from qrmft.circuits.channels import FULLY_MIXING, event_rate
 from qrmft.circuits.noise import Noise
 from qrmft.codes.code import other_basis
 from qrmft.decoders.model import group_effects
 from qrmft.decoders.words import checks_of, parities
 from qrmft.encoders import Encoder
 from qrmft.encoders.validity import stabilizers
-from qrmft.protocols.steps import Erase, Gate, Measure, Plane, Prepare, Step
+from qrmft.protocols.steps import Channel, Gate, Measure, Plane, Prepare, Step
 from qrmft.sampling.step_draws import Table, build_table
 from qrmft.states.effects import Effects, paulis
 from qrmft.states.parts import separate_parts
@@ -23,7 +25,7 @@ _MOST_RATE = 18.0  # A stream this busy leaves an odd count as often as an even 
 def planes_of(step: Step) -> list[Plane]:
     """The planes that a step's faults fall on, in the order of their effects. Any heralds come after them."""
     match step:
-        case Prepare(block) | Erase(block):
+        case Prepare(block) | Channel(block):
             return _both(block)
         case Gate(_, blocks, waiting):
             return _both(*blocks, *waiting)
@@ -47,13 +49,17 @@ class StepFaults:
     table: Table
     cnots: Array
     heralds: int
+    planes: Array
 
     @classmethod
     def of(
         cls, rates: Array, marks: Array, planes: Array, stream: Array, cnots: list[int], erasure: float, heralds: int
     ) -> "StepFaults":
         """`planes` is [fault, plane, word], and `erasure` the chance that a qubit of a CNOT rejects an attempt."""
-        effects, summed = planes.reshape(len(planes), -1), (planes.shape[1] - heralds) * planes.shape[2]
+        effects, summed = (
+            planes.reshape(len(planes), planes.shape[1] * planes.shape[2]),
+            (planes.shape[1] - heralds) * planes.shape[2],
+        )
         rows = np.hstack([marks, effects])
         real = np.flatnonzero((rates > 0) & any_set(rows))
         first, group = group_effects(rows[real])
@@ -62,7 +68,7 @@ class StepFaults:
         first, rates = first[order], rates[order]
         bounds = np.searchsorted(stream[first], np.arange(len(cnots) + 2))
         table = build_table(rates, bounds, marks[first], effects[first], summed, (1 - erasure) ** (2 * np.array(cnots)))
-        return cls(rates, table, np.array(cnots), heralds)
+        return cls(rates, table, np.array(cnots), heralds, table.effects.reshape(len(first), *planes.shape[1:]))
 
     @cached_property
     def mean(self) -> float:
@@ -108,11 +114,12 @@ def _lightened(circuit: Encoder, basis: str, errors: Array) -> Array:
 def transversal_faults(step: Step, n: int, noise: Noise, p: float, words: int) -> StepFaults:
     """The same channels on each of n qubits."""
     count = len(planes_of(step))
-    acted = 2 * len(step.blocks) if isinstance(step, Gate) else 2 if isinstance(step, Erase) else 1
-    channels = [] if isinstance(step, Erase) else [({1: "measure", 2: "h", 4: "cx"}[acted], range(acted))]
+    acted = 2 * len(step.blocks) if isinstance(step, Gate) else 2 if isinstance(step, Channel) else 1
+    channels = [] if isinstance(step, Channel) else [({1: "measure", 2: "h", 4: "cx"}[acted], range(acted))]
     for start in range(acted, count, 2):
         channels += [(kind, range(start, start + 2)) for kind in ("idle", "wait")[: 1 + (acted == 1)]]
-    erasure = noise.erasure("channel", p) if isinstance(step, Erase) else noise.erasure("erase", p) * (acted == 4)
+    name = step.name if isinstance(step, Channel) else ""
+    erasure = p if name == "HERALDED_ERASE" else noise.erasure("erase", p) * (acted == 4)
     heralds = acted // 2 * bool(erasure)
     size = count + heralds
     units = np.zeros((n, size, size, words), np.uint64)
@@ -120,9 +127,14 @@ def transversal_faults(step: Step, n: int, noise: Noise, p: float, words: int) -
     flat = units.reshape(n, size, -1)
     rates = [np.tile(noise.pauli_rates(kind, p), n) for kind, _ in channels]
     effects = [paulis(flat[:, own]) for _, own in channels]
+    if name in FULLY_MIXING:
+        effects.append(paulis(flat[:, {"X_ERROR": [0], "Z_ERROR": [1], "DEPOLARIZE1": [0, 1]}[name]]))
+        if name != "DEPOLARIZE1" and p > 0.5:
+            raise InputError(f"p is {p:g}, and flips likelier than one half cannot be tilted. Use the method strata.")
+        rates.append(np.full(n * effects[-1].shape[1], event_rate(name, p) / effects[-1].shape[1]))
     for block in range(heralds):
         rates.append(np.full(4 * n, -np.log1p(-min(erasure, 1 - 2**-53)) / 4))
         effects.append(paulis(flat[:, [2 * block, 2 * block + 1, count + block]])[:, 3:])
-    planes = np.concatenate([own.reshape(-1, size, words) for own in effects])
+    planes = np.concatenate([flat[:0].reshape(0, size, words), *(own.reshape(-1, size, words) for own in effects)])
     unmarked, last = np.zeros((len(planes), 2), np.uint64), np.ones(len(planes), np.int64)
-    return StepFaults.of(np.concatenate(rates), unmarked, planes, last, [0], 0, heralds)
+    return StepFaults.of(np.concatenate([[], *rates]), unmarked, planes, last, [0], 0, heralds)

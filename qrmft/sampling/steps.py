@@ -52,7 +52,7 @@ class Steps:
     def __init__(self, protocol: Protocol, noise: Noise, p: float, decoder: RMList) -> None:
         self.protocol, self.flow = protocol, Flow.of(protocol)
         self.words = -(-protocol.code.n // 64)
-        self._noise, self._p = noise, p
+        self._noise, self._p, self.remembers = noise, p, decoder.reads_errors
         self._built: dict[object, StepFaults] = {}
         self._placed = {step: self._place(step) for step in dict.fromkeys(protocol.steps)}
         self._blocks = 1 + max(step.block for step in self._placed if isinstance(step, Perfect | Prepare))
@@ -80,6 +80,11 @@ class Steps:
             )
         return self._built[key], np.r_[tuple(map(self._rows, planes + _HERALDS[: self._built[key].heralds]))]
 
+    @property
+    def erases(self) -> bool:
+        """Whether there are heralds, and the decoder heeds them."""
+        return self.remembers and any(faults.heralds for faults in self._built.values())
+
     def faults_of(self, step: Step) -> StepFaults | None:
         placed = self._placed[step]
         return placed[0] if placed else None
@@ -102,7 +107,7 @@ class Steps:
         return sinter.AnonTaskStats(shots, errors, shots - kept, time.monotonic() - started, +counts)
 
     def run(self, key: int, first: int, shots: int, tilt: Any = None) -> Batch:
-        """A `tilt` is shown each step's faults and may add more; see `curves.tilts`."""
+        """A `tilt` is shown each step's faults and may add more, and then every state is prepared until it passes."""
         observables = -(-len(self._bases) * self.protocol.code.k // 64)
         batch = Batch(
             states=seeds(np.uint64(key), first, shots),
@@ -129,11 +134,11 @@ class Steps:
         return batch
 
     def _draw(self, batch: Batch, faults: StepFaults, rows: Array, index: int, tilt: Any) -> None:
-        tries = max(_LEAST_TRIES, int(_MOST_DRAWS / (1 + faults.mean))) if self.protocol.retries else 1
+        tries = max(_LEAST_TRIES, int(_MOST_DRAWS / (1 + faults.mean))) if self.protocol.retries or tilt else 1
         log, ends = tilt.room(faults) if tilt else (_NO_LOG, _NO_LOG)
         draw_step(faults.table, batch.states, batch.alive, tries, batch.errors, rows, batch.tallies[faults], log, ends)
         if tilt:
-            tilt.after(index, batch, rows, log, ends)
+            tilt.after(index, faults, batch, rows, log, ends)
         if faults.heralds:
             self._decoder.heralds(index, [batch.errors[self._rows(plane)] for plane in _HERALDS[: faults.heralds]])
             batch.errors[: 2 * self.words] = 0

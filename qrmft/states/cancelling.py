@@ -11,11 +11,18 @@ from qrmft._bits import Array
 from qrmft._jit import kernel
 
 MOST_SETS = 4_000_000
+_MOST_LOOKUPS = 1_500_000_000
 
 
-def work(marks: int, leaders: int, size: int) -> int:
-    """About how many look-ups `cancelling_sets` makes."""
-    return 0 if size < 3 else marks * marks // 2 + leaders * marks ** (size - 3) // (size - 2)
+def affordable_sets(marks: Array, leading: Array, size: int) -> Array | None:
+    """`cancelling_sets`, or None if they are too many or would take more than some seconds to find."""
+    count, leaders = len(np.unique(marks)), len(np.unique(marks[leading]))
+    if size > 5 or (size > 2 and count * count // 2 + leaders * count ** (size - 3) // (size - 2) > _MOST_LOOKUPS):
+        return None
+    try:
+        return cancelling_sets(marks, leading, size)
+    except OverflowError:
+        return None
 
 
 def cancelling_sets(marks: Array, leading: Array, size: int) -> Array:

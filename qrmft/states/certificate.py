@@ -16,7 +16,6 @@ from qrmft.encoders.validity import stabilizers
 from qrmft.states.effects import Effects, paulis
 
 MOST_FAULTS = 5
-_MOST_WORK = 1_500_000_000
 
 
 @dataclass(frozen=True)
@@ -117,15 +116,11 @@ class Sector:
 
     def guarantee(self, order: int) -> Guarantee:
         """Checked up to `order` faults, or as far short of that as is affordable."""
-        from qrmft.states.cancelling import cancelling_sets, work
+        from qrmft.states.cancelling import affordable_sets
 
         heavy = self.weights > 1
         for size in range(1, min(order, MOST_FAULTS) + 1):
-            if work(len(np.unique(self.marks)), len(np.unique(self.marks[heavy])), size) > _MOST_WORK:
-                return Guarantee(size - 1)
-            try:
-                sets = cancelling_sets(self.marks, heavy, size)
-            except OverflowError:
+            if (sets := affordable_sets(self.marks, heavy, size)) is None:
                 return Guarantee(size - 1)
             sets = sets[self.weights[sets].sum(axis=1) > size]
             sets = sets[np.bitwise_count(np.bitwise_xor.reduce(self.errors[sets.T], axis=0)).sum(axis=1) > size]

@@ -175,14 +175,15 @@ def check_runnable(points: Iterable[Point], *, whole_model: bool = False) -> Non
             raise InputError(f"Cannot run {source} with {point.decoder.name}. {error}") from error
 
 
-def is_too_long(experiment: Experiment) -> bool:
-    """Whether one error model of it, which grows as the square of its length, is out of reach."""
-    if not experiment.kind.open_ended:
-        return False
+def detector_count(experiment: Experiment) -> int:
+    """About how many its circuit has, without writing it."""
+    code = experiment.code
+    if not experiment.kind.stepped:
+        return code.n - code.k if experiment.name == "capacity" else (code.n - code.k) // 2
     protocol = experiment.protocol
-    flags = sum(len(moment.checks) for moment in protocol.preparations[0].circuit.moments)
-    states = sum(isinstance(step, Prepare) for step in protocol.steps)
-    return states * flags + len(protocol.rounds) * experiment.code.n // 2 > _MOST_DETECTORS
+    flags = {one: sum(len(moment.checks) for moment in one.circuit.moments) for one in protocol.preparations}
+    flagged = sum(flags[step.preparation] for step in protocol.steps if isinstance(step, Prepare))
+    return flagged + len(protocol.rounds) * (code.n - code.k) // 2
 
 
 def _check_memory(experiment: Experiment, *, whole_model: bool) -> None:
@@ -197,7 +198,7 @@ def _check_memory(experiment: Experiment, *, whole_model: bool) -> None:
             f"Its error model needs about {needed / 1e9:.0f} GB in each worker, and a worker may use "
             f"{memory_bytes() / 1e9:.0f} GB. Take a smaller m or a cheaper encoder."
         )
-    if whole_model and is_too_long(experiment):
+    if whole_model and kind.open_ended and detector_count(experiment) > _MOST_DETECTORS:
         raise InputError(
             f"This needs one error model of the whole circuit, which grows as the square of its length, and it has "
             f"over {_MOST_DETECTORS:,} detectors. Take fewer rounds, or sample it with rm-soft or rm-list."

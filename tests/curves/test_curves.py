@@ -5,7 +5,7 @@ from scipy import stats
 
 import qrmft
 from qrmft import QrmftWarning, failure_curve, read_curves
-from qrmft.curves import run as curve_run
+from qrmft.curves import gather
 from qrmft.sampling.estimate import proportion
 
 from helpers import FALSE_ALARM, ROOT, stim_then_decode
@@ -44,9 +44,10 @@ def test_fifteen_to_one_distillation():
         ("steane-ec", "pqrm:1,3", "gate"),
     ],
 )
-def test_sampled_curves_equal_exact_ones_to_a_few_percent(experiment, code, noise):
+@pytest.mark.parametrize("method", ["sampled", "strata"])
+def test_sampled_curves_equal_exact_ones_to_a_few_percent(experiment, code, noise, method):
     grid = {"noise": noise, "p": [1e-6, 2e-3, 1e-2, 6e-2]}
-    sampled = failure_curve(experiment, code, **grid, method="sampled", precision=0.03, **HERE)
+    sampled = failure_curve(experiment, code, **grid, method=method, precision=0.03, **HERE)
     for point, exact in zip(sampled, failure_curve(experiment, code, **grid, method="exact", **HERE), strict=True):
         assert point.within(0.03) and close(point, exact.rate)
         if exact.acceptance:
@@ -73,9 +74,9 @@ def test_curves_agree_with_stim(experiment, code, noise, decoder, p):
 def test_intervals_hold_the_truth_about_95_times_in_100(experiment, noise, p, monkeypatch):
     repeats, grid = 300, {"noise": noise, "p": p, "decoder": "rm-list", "workers": 0}
     truth = failure_curve(experiment, "pqrm:1,3", **grid)[0].rate
-    monkeypatch.setattr(curve_run, "_JOB_SECONDS", 1e9)  # Jobs then ignore the clock, so the run repeats exactly.
+    monkeypatch.setattr(gather, "_JOB_SECONDS", 1e9)  # Jobs then ignore the clock, so the run repeats exactly.
     points = [
-        failure_curve(experiment, "pqrm:1,3", **grid, method="sampled", precision=0.25, seed=s)[0]
+        failure_curve(experiment, "pqrm:1,3", **grid, method="strata", precision=0.25, seed=s)[0]
         for s in range(repeats)
     ]
     covered = sum(point.low <= truth <= point.high for point in points)

@@ -129,7 +129,9 @@ def test_a_long_memory_fails_at_the_rate_of_a_separate_simulation(tmp_path, caps
     run = {"experiment": "memory", "code": "steane", "decoder": "rm-list", "rounds": 100, "out": tmp_path / "r.csv"}
     data = run_sweep(**run, p=[3e-4, 5e-4, 7e-4, 1e-3], max_shots=20_000, **HERE)
     last = qrmft.to_frame(data).iloc[-1]
-    assert last.rate_per_round == pytest.approx(sinter.shot_error_rate_to_piece_error_rate(last.rate, pieces=100))
+    assert last.rate_per_round == pytest.approx(
+        sinter.shot_error_rate_to_piece_error_rate(last.rate, pieces=100, values=2)
+    )
     assert last.rate_per_round == pytest.approx(1.55e-3, abs=last.high_per_round - last.low_per_round)
     (found,) = qrmft.pseudo_threshold(data)
     assert found.p == pytest.approx(6.3e-4, abs=found.high - found.low) and "per round" in found.note
@@ -181,3 +183,13 @@ def test_a_logical_file_goes_through_plans_and_every_command(tmp_path, capsys):
     ):
         assert main([command[0], str(plan), *command[1:], "--correction", "knill"]) == 0
         assert "bell.stim@" in capsys.readouterr().out
+
+
+def test_the_rate_per_round_holds_until_the_shots_saturate_and_is_then_a_bound():
+    run = {"experiment": "memory", "code": "steane", "decoder": "rm-list", "p": 2e-3, "max_shots": 5000}
+    short, long, endless = qrmft.to_frame(run_sweep(**run, rounds=[50, 150, 1000], **HERE)).to_dict("records")
+    assert (
+        long["rate"] > 0.5
+        and long["low_per_round"] < short["high_per_round"] > short["low_per_round"] < long["high_per_round"]
+    )
+    assert endless["kind_per_round"] == "bound" and 0 < endless["low_per_round"] < short["low_per_round"]

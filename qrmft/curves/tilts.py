@@ -1,0 +1,112 @@
+"""Importance sampling of a protocol: shots from a mixture of proposals, each weighed against that whole mixture.
+
+So a failure counts once, whichever proposal made it. A share of the shots is plain, which reaches every way to fail
+and caps the weights.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qrmft._bits import Array
+from qrmft.curves.proposals import CLASS, build
+from qrmft.curves.tilt_kernel import add_faults, additions, odds
+from qrmft.curves.weights import PLAIN_SHARE, Weights
+from qrmft.sampling.source import stream_key
+from qrmft.sampling.step_draws import PARTS, PASSES, WHOLE_ATTEMPTS, seeds
+from qrmft.sampling.step_faults import StepFaults
+from qrmft.sampling.steps import BATCH, Batch, Steps
+
+_EVEN_SHARE = 0.25  # spread over all proposals, for the ways to fail that the pilot did not see
+_PILOT_WORK = 10_000_000
+_MOST_CELLS = 2_000_000
+
+
+class _Added:
+    """Adds the proposals' faults to a batch as it runs, and keeps every fault of every shot."""
+
+    def __init__(self, steps: Steps, added: Array, shots: int) -> None:
+        self._steps, self._added = steps, added[np.argsort(added[:, 0], kind="stable")]
+        self._starts = np.searchsorted(self._added[:, 0], np.arange(len(steps.protocol.steps) + 1))
+        self._shots, self._drawn = np.arange(shots), [added]
+
+    def room(self, faults: StepFaults) -> tuple[Array, Array]:
+        return np.empty(int(2 * len(self._shots) * faults.mean) + 1000, np.int64), np.empty_like(self._shots)
+
+    def after(self, index: int, faults: StepFaults, batch: Batch, rows: Array, log: Array, ends: Array) -> None:
+        assert ends[-1] < len(log), "twice the mean number of faults, and a thousand more, cannot be drawn"
+        if ends[-1]:
+            shots = self._shots.repeat(np.diff(ends, prepend=0))
+            self._drawn.append(np.column_stack([np.full(len(shots), index), shots, log[: len(shots)]]))
+        if len(own := self._added[self._starts[index] : self._starts[index + 1]]):
+            add_faults(batch.errors, rows, faults.table.effects, faults.table.summed, own)
+
+    def of(self, chosen: Array) -> Array:
+        """The faults of the chosen shots, which are numbered anew, in order of shot and then step."""
+        rows = np.concatenate(self._drawn)
+        rows = rows[chosen[rows[:, 1]]]
+        rows[:, 1] = (np.cumsum(chosen) - 1)[rows[:, 1]]
+        ordered: Array = rows[np.lexsort((rows[:, 0], rows[:, 1]))]
+        return ordered
+
+
+class Tilts:
+    """`shares` are the proposals' parts of the shots; the rest are plain."""
+
+    def __init__(self, steps: Steps) -> None:
+        self._steps = steps
+        self._tables, self.reach = build(steps)
+        self._size = len(self._tables.proposals)
+        self._widest = np.append(self._tables.widest, False)[self._tables.proposals[:, CLASS]]
+        self._batch = max(64, min(BATCH, _MOST_CELLS // max(self._size, len(steps.protocol.steps))))
+        self.nbytes = steps.nbytes + self._tables.supports.nbytes + 3 * self._tables.clusters.nbytes
+
+    def _batches(self, shares: Array, key: int, first: int, shots: int) -> Iterator[tuple[Batch, Array]]:
+        """Each batch, and the odds of its failed shots."""
+        for start in range(first, first + shots, self._batch):
+            size = min(self._batch, first + shots - start)
+            states = seeds(np.uint64(stream_key(key, "proposals")), start, size)
+            added = _Added(self._steps, additions(self._tables, np.cumsum(shares), states), size)
+            failed = (batch := self._steps.run(key, start, size, added)).failed
+            count = int(failed.sum())
+            yield batch, odds(self._tables, added.of(failed), count) if self._size else np.zeros((count, 0))
+
+    def take(self, shares: Array, key: int, first: int, shots: int) -> Weights:
+        total = Weights(reach=self.reach)
+        for batch, ratios in self._batches(shares, key, first, shots):
+            tallies = [tally for faults, tally in batch.tallies.items() if faults.cnots.any()]
+            attempts, passes = (sum(int(tally[entry]) for tally in tallies) for entry in (WHOLE_ATTEMPTS, PASSES))
+            weights = 1 / (1 - shares.sum() + ratios @ shares)
+            total.add(Weights.of(weights, int(batch.alive.sum()), attempts, passes))
+            total.widest += float(weights @ ratios[:, self._widest].any(axis=1))
+        return total
+
+    def pilot(self, key: int) -> Array:
+        """The shares that would have given the least variance on three runs, whose shots are not used again."""
+        if not self._size:
+            return np.zeros(0)
+        shares = even = np.full(self._size, (1 - PLAIN_SHARE) / self._size)
+        probe = self._steps.run(key, 0, 16).tallies.values()
+        work = sum(int(tally[WHOLE_ATTEMPTS + 1] + tally[PARTS:].sum()) for tally in probe) / 16
+        shots = int(
+            np.clip(_PILOT_WORK / max(1, work), 64, min(4 * _MOST_CELLS // self._size, 100 * self._size, 4 * BATCH))
+        )
+        rows, weights = [], []
+        for run in (1, 2, 3):
+            ratios = np.concatenate([ratios for _, ratios in self._batches(shares, key, run * shots, shots)])
+            rows.append(np.column_stack([ratios, np.ones(len(ratios))]))
+            weights.append(1 / (1 - shares.sum() + ratios @ shares))
+            if sum(map(len, weights)):
+                best = _least_variance(np.concatenate(rows), np.concatenate(weights))[:-1]
+                shares = _EVEN_SHARE * even + (1 - _EVEN_SHARE) * (1 - PLAIN_SHARE) * best
+        return shares
+
+
+def _least_variance(ratios: Array, weights: Array) -> Array:
+    """The mixture that minimises the sum of each failure's old weight times its new one."""
+    scaled = ratios * weights[:, None]
+    squares, shares = (weights / weights.max()) ** 2, np.full(ratios.shape[1], 1 / ratios.shape[1])
+    for _ in range(40):
+        shares *= np.sqrt(squares / np.maximum(scaled @ shares, 1e-100) ** 2 @ scaled)
+        shares /= shares.sum()
+    return shares
