@@ -12,7 +12,8 @@ from qrmft.cli import main
 
 HERE = Path(__file__).parent
 DATA = HERE.parent / "data"
-SWEEPS = ("capacity", "ghz", "encoders", "gadgets", "idle")
+SWEEPS = ("capacity", "erasure", "ghz", "encoders", "orders", "gadgets", "memory")
+CURVES = ("magic", "rounds", "curves")
 
 
 def costs() -> None:
@@ -27,13 +28,27 @@ def costs() -> None:
                     writer.writerow([r, m, name, built.cnot_count, built.depth, qrmft.propagation_distance(built)])
 
 
-def run(name: str) -> None:
-    if name == "cost":
-        costs()
+def stand_in() -> None:
+    """The magic circuit as plain Stim would run it, with S for T. `sweep` refuses that, so its sampler is used here."""
+    if (path := DATA / "stand-in.csv").exists():
         return
-    if status := main(["curve" if name == "curves" else "sweep", str(HERE / f"{name}.toml")]):
+    lines = [sinter.CSV_HEADER]
+    for verification in ("blocks", "flags"):
+        task = sinter.Task(circuit=qrmft.build_experiment("magic", "pzqrm:1,4", p=1e-3, verification=verification))
+        counts = qrmft.FaultSampler(qrmft.RMList()).compiled_sampler_for_task(task).take(11, 0, 300_000_000)
+        row = sinter.TaskStats(f"stand-in-{verification}", "rm-list", {"verification": verification, "p": 1e-3})
+        lines.append(row.with_edits(shots=counts.shots, errors=counts.errors, discards=counts.discards).to_csv_line())
+    path.write_text("\n".join([*lines, ""]))
+
+
+def run(name: str) -> None:
+    if name in ("cost", "stand-in"):
+        (costs if name == "cost" else stand_in)()
+        return
+    command = ["curve", "--precision", "0.05"] if name in CURVES else ["sweep"]
+    if status := main([*command, str(HERE / f"{name}.toml")]):
         sys.exit(status)
-    if name != "curves":
+    if name not in CURVES:
         path = DATA / f"{name}.csv"
         staging = path.with_suffix(".part")
         staging.write_text("\n".join([sinter.CSV_HEADER, *(s.to_csv_line() for s in qrmft.read_stats(path)), ""]))
@@ -42,7 +57,7 @@ def run(name: str) -> None:
 
 if __name__ == "__main__":
     DATA.mkdir(exist_ok=True)
-    for name in sys.argv[1:] or ("cost", *SWEEPS, "curves"):
+    for name in sys.argv[1:] or ("cost", "stand-in", *SWEEPS, *CURVES):
         started = time.monotonic()
         run(name)
         print(f"{name} took {time.monotonic() - started:.0f} s", file=sys.stderr)

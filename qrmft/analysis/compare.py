@@ -1,7 +1,6 @@
 """Comparing encoders, and splitting a failure rate into its parts."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +15,7 @@ from qrmft.analysis.orders import OrderRange, construction
 from qrmft.analysis.series import Series, series_of
 from qrmft.circuits.noise import Noise
 from qrmft.encoders import ENCODERS
-from qrmft.sampling.estimate import Estimate, proportion
+from qrmft.sampling.estimate import Estimate, proportion, ratio
 from qrmft.sweep.labels import metadata_of, phrase
 
 
@@ -71,23 +70,13 @@ class Split:
     qubits: tuple[Estimate, ...]
 
 
-def ratio(a: Estimate, b: Estimate) -> Estimate:
-    """Of two independent rates; each side's relative widths add in quadrature."""
-    if not (a.low and b.low):
-        return Estimate(math.nan, a.low / b.high if b.high else 0, a.high / b.low if b.low else math.inf, "bound")
-    value = a.value / b.value
-    low = value * math.exp(-math.hypot(math.log(a.value / a.low), math.log(b.high / b.value)))
-    high = value * math.exp(math.hypot(math.log(a.high / a.value), math.log(b.value / b.low)))
-    return Estimate(value, low, high, "exact" if a.kind == b.kind == "exact" else "sampled")
-
-
 def _rivals(data: Data) -> Iterator[tuple[Series, Series, int, int]]:
     """Two series that differ only in their encoder, and the index in each of a p they share."""
     groups: dict[tuple[Any, ...], list[Series]] = {}
     rank = {name: index for index, name in enumerate(ENCODERS)}
     for series in series_of(data):
         if "encoder" in series.topics:
-            groups.setdefault(series.without("encoder", "order"), []).append(series)
+            groups.setdefault(series.without("encoder", "order", "cnots"), []).append(series)
     for group in groups.values():
         group.sort(
             key=lambda series: (rank.get(construction(series.topics["encoder"]), len(rank)), series.topics["encoder"])
@@ -98,7 +87,7 @@ def _rivals(data: Data) -> Iterator[tuple[Series, Series, int, int]]:
 
 
 def _setting(series: Series) -> dict[str, str]:
-    return {key: value for key, value in series.topics.items() if key not in ("encoder", "order")}
+    return {key: value for key, value in series.topics.items() if key not in ("encoder", "order", "cnots")}
 
 
 def _compare(a: Series, b: Series, i: int, j: int) -> Comparison:

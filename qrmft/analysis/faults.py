@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,11 +17,11 @@ from qrmft.circuits.options import OPTIONS
 from qrmft.codes import CodeLike
 from qrmft.codes.flats import count_flats
 from qrmft.decoders import ExactML, FaultSearch, RMList
-from qrmft.decoders.model import group_effects
+from qrmft.decoders.model import ErrorModel, group_effects
 from qrmft.decoders.registry import Named, find_decoder
 from qrmft.encoders.build import EncoderLike
-from qrmft.sampling.judge import is_judgeable
-from qrmft.sampling.strata import LabelledFaults, fault_sets, judge_for
+from qrmft.sampling.judge import is_judgeable, works_by_steps
+from qrmft.sampling.strata import LabelledFaults, fault_sets, judge_for, unflagged_sets
 
 _LIMIT_P = 1e-7
 _CHEAP_SETS, _AFFORDABLE_SETS, _MOST_SETS = 300_000, 10_000_000, 2_000_000_000
@@ -98,22 +99,21 @@ def report_for(experiment: Experiment, decoder: Named, order: int | None) -> Fau
     effects, slopes = faults.model.effects[first], np.bincount(group, faults.slopes, len(first))
     top = _highest_order(len(effects), None if order is None else whole_number(order, "The order"))
     odds = _odds_series(faults, group, len(first), top)
-    judge, flags = judge_for(experiment, decoder.decoder, _LIMIT_P)
+    outcomes = _outcomes(experiment, decoder.decoder, faults.model, effects)
     failing, kept, blame, reached = np.zeros(top + 1), np.eye(top + 1)[0], np.zeros(len(first)), 0
     for size in range(1, top + 1):
         leading = not failing.any()
         if order is None and size > 2 and not leading and math.comb(len(effects), size) > _CHEAP_SETS:
             break
-        for members, _, wrong in fault_sets(effects, size, judge, flags):
+        for members, passed, failed in outcomes(size):
             # Each fault's odds start at p, so a set of `size` needs only the first few terms of each.
             terms = odds[members[:, 0], 1 : top - size + 2]
             for column in members.T[1:]:
                 terms = _times(terms, odds[column, 1 : top - size + 2])
-            failed = any_set(wrong)
-            kept[size:] += terms.sum(axis=0)
-            failing[size:] += terms[failed].sum(axis=0)
+            kept[size:] += passed @ terms
+            failing[size:] += failed @ terms
             if leading:
-                np.add.at(blame, members[failed], terms[failed, :1] / size)
+                np.add.at(blame, members[failed > 0], (failed[:, None] * terms[:, :1])[failed > 0] / size)
         reached = size
     coefficients = tuple(_divided(failing, kept)[1 : reached + 1].tolist())
     locations = [_location(tag) for tag in faults.model.tags]
@@ -129,8 +129,31 @@ def report_for(experiment: Experiment, decoder: Named, order: int | None) -> Fau
         leading=known or _capacity_leading_term(experiment, decoder.decoder),
         leading_is_exact=bool(known),
         budget=dict(sorted(budget.items(), key=lambda item: -item[1])),
-        distance_lower_bound=max(low, experiment.capacity_distance()),
+        # With a T gate an X error can stand in for a Z, so only the series bounds the distance from below.
+        distance_lower_bound=max(
+            min(low, known[0] if known else reached + 1) if experiment.has_t else low, experiment.capacity_distance()
+        ),
         witness=tuple(sorted(locations[first[row]] for row in witness)),
+    )
+
+
+def _outcomes(
+    experiment: Experiment, decoder: Any, model: ErrorModel, effects: Array
+) -> Callable[[int], Iterator[tuple[Array, Array, Array]]]:
+    """By size: batches of sets of faults, with the chance that each is kept, and that it is kept and fails."""
+    if experiment.has_t:
+        from qrmft.sampling.magic import Magic
+
+        if not works_by_steps(decoder):
+            raise InputError("Stim has no error model for T gates, so only rm-soft and rm-list can decode magic.")
+        magic = Magic(experiment.protocol, experiment.noise, _LIMIT_P, decoder)
+        return lambda size: (
+            (members, *magic.judge(model, rows)) for members, rows in unflagged_sets(effects, size, model.flags())
+        )
+    judge, flags = judge_for(experiment, decoder, _LIMIT_P)
+    return lambda size: (
+        (members, np.ones(len(members)), any_set(wrong) * 1.0)
+        for members, _, wrong in fault_sets(effects, size, judge, flags)
     )
 
 

@@ -29,6 +29,8 @@ def records_of(result: sinter.TaskStats | FailureCurve) -> list[dict[str, Any]]:
             numbers |= {"rate_per_round": each.value, "low_per_round": each.low, "high_per_round": each.high}
             numbers["kind_per_round"] = each.kind
         shares = {"acceptance": kept.value, "acceptance_low": kept.low, "acceptance_high": kept.high} if kept else {}
+        if kept and kept.value and metadata.get("experiment") == "magic" and "cnots" in metadata:
+            shares["cnots_per_state"] = metadata["cnots"] / kept.value
         return code | metadata | {"decoder": result.decoder} | numbers | shares
 
     if isinstance(result, FailureCurve):

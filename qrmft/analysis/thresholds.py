@@ -86,8 +86,8 @@ def pseudo_threshold_of(series: Series) -> Threshold:
     blank, k = Threshold(series.title, "pseudo-threshold"), series.metadata.get("k")
     if _is_bare(series):
         return replace(blank, note=_BARE)
-    if series.topics.get("experiment") == "logical":
-        return replace(blank, note="A logical circuit has no standard baseline. Run memory or cnot-exrec.")
+    if series.topics.get("experiment") in ("logical", "magic"):
+        return replace(blank, note="This experiment has no standard baseline. Run memory or cnot-exrec.")
     if not isinstance(k, int) or k < 1:
         return replace(blank, note="The metadata does not give k, which the unencoded rate needs.")
     try:

@@ -144,6 +144,19 @@ class Builder:
         self._rounds += 1
         return self._rounds - 1
 
+    def select(self, parities: list[Parity]) -> None:
+        """Flags that discard the shot itself."""
+        for i, parity in enumerate(parities):
+            self._declare(f"DETECTOR[select]({self._ancillas + 1},{i},0,1)", parity)
+
+    def undo_t(self, qubits: Array) -> None:
+        """Its tag must be `T` alone, and no noise is added after it."""
+        self._add("S_DAG[T]", qubits)
+
+    def include(self, observable: int, basis: str, qubits: Array) -> None:
+        """Add an operator, as it is now, to an observable."""
+        self._lines.append(instruction(f"OBSERVABLE_INCLUDE({observable})", (f"{basis}{q}" for q in qubits.tolist())))
+
     def observable(self, basis: str, parity: Parity, terms: Iterable[tuple[int | None, Array]]) -> None:
         supports = [f"{number}:{to_ints(row[None])[0]:x}" for number, row in terms if number is not None and row.any()]
         self._declare(f"OBSERVABLE_INCLUDE[{' '.join([basis, *supports])}]({self._observables})", parity)

@@ -14,13 +14,15 @@ from qrmft._stim_text import MOST_TARGETS
 from qrmft.circuits import blocks
 from qrmft.circuits.builder import Builder
 from qrmft.circuits.ghz import ghz
+from qrmft.circuits.magic import FrameWriter, MagicWriter
 from qrmft.circuits.noise import Labels, Noise, add_noise
 from qrmft.circuits.options import OPTIONS
-from qrmft.circuits.writer import write
+from qrmft.circuits.writer import Writer
 from qrmft.codes import Code, CodeLike
 from qrmft.encoders.build import EncoderChoice, EncoderLike, build_encoder, find_encoder
 from qrmft.protocols import gadgets
 from qrmft.protocols.logical import logical
+from qrmft.protocols.magic import magic
 from qrmft.protocols.steps import Prepare, Protocol
 
 
@@ -68,6 +70,7 @@ EXPERIMENTS = {
     "cnot-exrec": _verified(gadgets.cnot_exrec, retries=True),
     "memory": _verified(gadgets.memory, "correction", "rounds", decoder="rm-soft", retries=True, open_ended=True),
     "logical": _verified(logical, "correction", "logical", decoder="rm-soft", retries=True, open_ended=True),
+    "magic": _verified(magic, "into", decoder="rm-soft"),
     "ghz": Kind(ghz, bare=True, state="zero", options=("parties",)),
 }
 MAX_M = 10
@@ -123,6 +126,11 @@ class Experiment:
     def erases(self) -> bool:
         return bool(self.noise.erase) or self.kind.channel == _ERASE
 
+    @property
+    def has_t(self) -> bool:
+        """If so, Stim cannot run it, and its labelled circuit has no T and serves only `Magic.judge`."""
+        return self.name == "magic"
+
     def check(self, p: object) -> float:
         """p, rounded as the circuit will hold it."""
         rate = real_number(p, "p", most=0.75 if self.name in ("capacity", "ghz") else 1)
@@ -131,7 +139,9 @@ class Experiment:
         return rate
 
     def circuit(self, p: float, labels: Labels = None) -> stim.Circuit:
-        noiseless = _noiseless(self.name, self.code, self.encoder, self.options, bool(self.noise.erase))
+        noiseless = _noiseless(
+            self.name, self.code, self.encoder, self.options, bool(self.noise.erase), bool(labels and self.has_t)
+        )
         return add_noise(noiseless, self.noise, self.check(p), labels)
 
     def fingerprint(self, p: float) -> stim.Circuit:
@@ -139,7 +149,7 @@ class Experiment:
         if not self.kind.open_ended:
             return self.circuit(p)
         builder, protocol, digest = Builder(), self.protocol, hashlib.sha256()
-        write(builder, Protocol(self.code, tuple(Prepare(0, one) for one in protocol.preparations)))
+        Writer.write(builder, Protocol(self.code, tuple(Prepare(0, one) for one in protocol.preparations)))
         for step in protocol.steps:
             made = isinstance(step, Prepare) and (step.block, protocol.preparations.index(step.preparation))
             digest.update(repr(made or step).encode())
@@ -176,6 +186,7 @@ class Experiment:
             "encoder": str(self.encoder),
             "noise": "capacity" if self.kind.capacity else str(self.noise),
             **self._stated(),
+            **({"cnots": self.protocol.cnot_count} if self.has_t else {}),
             **({"order": self.certified_order()} if self.kind.stepped and not self.kind.capacity else {}),
         }
 
@@ -193,7 +204,7 @@ def _protocol(name: str, code: Code, encoder: EncoderChoice, options: tuple[tupl
 
 @functools.lru_cache(maxsize=8)
 def _noiseless(
-    name: str, code: Code, encoder: EncoderChoice, options: tuple[tuple[str, Any], ...], erasures: bool
+    name: str, code: Code, encoder: EncoderChoice, options: tuple[tuple[str, Any], ...], erasures: bool, labelled: bool
 ) -> stim.Circuit:
     builder, kind = Builder(erasures=erasures), EXPERIMENTS[name]
     if not kind.stepped:
@@ -205,7 +216,7 @@ def _noiseless(
             f"Written out, this {name} has about {targets:,} targets; the limit is {MOST_TARGETS:,}. Take fewer "
             "rounds. sweep and curve, with rm-soft or rm-list, run it at any length."
         )
-    write(builder, protocol)
+    (Writer if protocol.into is None else FrameWriter if labelled else MagicWriter).write(builder, protocol)
     return builder.circuit()
 
 

@@ -20,6 +20,7 @@ KEYS = ("cx", "h", "reset", "measure", "idle", "bias", "erase")
 _GATE_NOISE = {
     "CX": ("cx", "DEPOLARIZE2"),
     "H": ("h", "DEPOLARIZE1"),
+    "S[T]": ("h", "DEPOLARIZE1"),
     "R": ("reset", "X_ERROR"),
     "M": ("measure", "X_ERROR"),
     "MX": ("measure", "Z_ERROR"),

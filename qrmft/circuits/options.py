@@ -8,6 +8,7 @@ from qrmft._inputs import choose, whole_number
 from qrmft.circuits.ghz import party_count
 from qrmft.codes import Code
 from qrmft.protocols.logical import MOST_ROUNDS, LogicalCircuit
+from qrmft.protocols.magic import target_code
 from qrmft.protocols.plan import CORRECTIONS
 from qrmft.states.preparation import VERIFICATIONS
 
@@ -42,6 +43,9 @@ OPTIONS = {
         "for memory: the number of corrections (default: 20)",
         lambda _, value: whole_number(20 if value is None else value, "rounds", most=MOST_ROUNDS),
         "{} rounds",
+    ),
+    "into": Option(
+        "for magic: the second code (default: the self-dual one of the same distance)", target_code, "into {}"
     ),
     "logical": Option(
         "your logical circuits, as FILE.stim; implies the experiment logical",

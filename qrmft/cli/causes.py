@@ -14,12 +14,16 @@ from qrmft.analysis.structure import locality
 from qrmft.circuits.experiments import Experiment
 from qrmft.cli.output import print_json, print_table
 from qrmft.cli.runs import plan_of
+from qrmft.decoders import RMList
 from qrmft.encoders import build_encoder
+from qrmft.sampling.estimate import proportion
 from qrmft.states.blocks import correctable
 from qrmft.states.preparation import Preparation
+from qrmft.sweep.jobs import steps_for
 from qrmft.sweep.points import check_runnable
 
 _WORST = 8
+_ATTEMPTS = 100_000
 
 
 def faults(arguments: Namespace) -> None:
@@ -39,6 +43,17 @@ def faults(arguments: Namespace) -> None:
         _print_report(report, ps)
         if rounds := dict(experiment.options).get("rounds"):
             print(f"The series is for a whole shot of {rounds} rounds.\n")
+        if experiment.has_t:
+            print(f"The rate is the infidelity. An attempt takes {experiment.protocol.cnot_count} CNOTs.")
+            for p in ps:
+                stats = steps_for(experiment.protocol, experiment.noise, p, RMList()).take(0, 0, _ATTEMPTS)
+                kept = proportion(_ATTEMPTS - stats.discards, _ATTEMPTS)
+                cost = (
+                    f", {experiment.protocol.cnot_count / kept.value:.4g} CNOTs per accepted state"
+                    if kept.value
+                    else ""
+                )
+                print(f"Sampled at p = {p:g}: acceptance {kept}{cost}\n")
         if not isinstance(experiment.encoder, str):
             print("Qubits are numbered as in the circuit that `qrmft encoder` prints for your file.\n")
         for preparation in _preparations(experiment):

@@ -11,6 +11,7 @@ import sinter
 
 from qrmft._inputs import InputError
 from qrmft.circuits.experiments import Experiment
+from qrmft.circuits.magic import T_NOTE
 from qrmft.cli.output import note, print_json, print_table
 from qrmft.sweep.keys import KEYS
 from qrmft.sweep.labels import caveats, describe, file_name, phrase
@@ -98,7 +99,8 @@ def print_points(results: list[Any]) -> None:
         row["p"] = point.get("p", "")
         unit = "_per_round" * ("rate_per_round" in point)
         rate, low, high, kind = (point[key + unit] for key in ("rate", "low", "high", "kind"))
-        row["rate" + unit.replace("_", " ")] = {"bound": "-", "exact": f"{rate:.6g}"}.get(kind, f"{rate:.3e}")
+        name = "infidelity" if point.get("experiment") == "magic" else "rate" + unit.replace("_", " ")
+        row[name] = {"bound": "-", "exact": f"{rate:.6g}"}.get(kind, f"{rate:.3e}")
         bound = f"> {low:.2e} (saturated: take fewer rounds)" if low else f"< {high:.2e}"
         row["95% interval"] = {"bound": bound, "exact": "exact"}.get(kind, f"{low:.2e} to {high:.2e}")
         if "shots" in point:
@@ -109,7 +111,11 @@ def print_points(results: list[Any]) -> None:
         if "acceptance" in point:
             low, high = point["acceptance_low"], point["acceptance_high"]
             row["acceptance"] = f"{low:.6g}" if low == high else f"{point['acceptance']:.3g} ({low:.3g} to {high:.3g})"
-        for key, column in (("cnots_per_ancilla", "CNOTs/ancilla"), ("cnots_retrying_pairs", "retrying pairs")):
+        for key, column in (
+            ("cnots_per_ancilla", "CNOTs/ancilla"),
+            ("cnots_retrying_pairs", "retrying pairs"),
+            ("cnots_per_state", "CNOTs/state"),
+        ):
             if key in point:
                 row[column] = format(point[key], ".3g" if point[key] > 1e6 else ".0f")
         rows.append(row)
@@ -126,7 +132,9 @@ def circuits(arguments: Namespace) -> None:
     for point in points:
         metadata = point.source.metadata() | ({"p": point.p} if isinstance(point.source, Experiment) else {})
         path = folder / f"{file_name(metadata)}.stim"
-        path.write_text(f"{CIRCUIT_HEADER}\n{point.circuit()}\n# end\n")
+        remark = f"# {T_NOTE}\n" * getattr(point.source, "has_t", False)
+        path.write_text(f"{CIRCUIT_HEADER}\n{remark}{point.circuit()}\n# end\n")
         print(path)
+    note([T_NOTE] * any(getattr(point.source, "has_t", False) for point in points))
     if any("order" in point.source.metadata() for point in points):
         note(["These circuits have flags. Give sinter collect --postselect_detectors_with_non_zero_4th_coord."])

@@ -72,7 +72,9 @@ class Gatherer:
         self._label = f"{experiment}, decoder {decoder.name}"
         self._tilted = is_tilted(experiment, decoder, goal.method)
         summable = detector_count(experiment) <= _MOST_SUMMED_DETECTORS
-        self._modelled = (summable or not self._tilted) and not experiment.erases
+        self._modelled = (summable or not self._tilted) and not (experiment.erases or experiment.has_t)
+        if experiment.has_t and not self._tilted:
+            raise InputError(f"Stim has no error model for the T gates of {experiment}. Use the method auto.")
         ((identity, fresh, small),) = self._each(jobs.survey, [self._modelled or goal.method in ("exact", "strata")])
         if goal.method == "exact" and not small:
             raise InputError(f"{experiment} has too many outcomes to sum exactly. Use the method auto.")

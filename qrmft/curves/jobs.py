@@ -83,11 +83,10 @@ def take_stratum(
 
 def tilts_for(experiment: Experiment, decoder: Any, p: float) -> Any:
     from qrmft.curves.tilts import Tilts
-    from qrmft.sampling.steps import Steps
 
     channel = experiment.kind.channel
     protocol = through_channel(experiment.code, "none", channel=channel) if channel else experiment.protocol
-    return Tilts(Steps(protocol, experiment.noise, p, decoder))
+    return Tilts(jobs.steps_for(protocol, experiment.noise, p, decoder))
 
 
 def _with_tilts(experiment: Experiment, decoder: Named, p: float, use: Callable[[Any], Any]) -> tuple[Any, float]:

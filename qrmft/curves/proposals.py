@@ -6,6 +6,7 @@ faults that it is warned of on other qubits. What it adds trips no check, so an 
 and the odds of a shot against plain sampling are exact without knowing the acceptance.
 """
 
+import copy
 import itertools
 import math
 from collections import defaultdict
@@ -76,7 +77,7 @@ def _links(steps: Steps, checks: list[Checks]) -> tuple[list[View], list[tuple[i
     shown = [frozenset().union(*planes.values()) for planes in flow.shows]
     later: defaultdict[int, set[int]] = defaultdict(set)
     for rounds in shown if steps.remembers else []:
-        for earlier, number in itertools.combinations(sorted(rounds), 2):
+        for earlier, number in itertools.combinations(sorted(rounds - protocol.selecting), 2):
             later[earlier].add(number)
     index_of: dict[object, int] = {}
     views: list[View] = []
@@ -91,8 +92,8 @@ def _links(steps: Steps, checks: list[Checks]) -> tuple[list[View], list[tuple[i
             number for number in shown[index].union(*(later[one] for one in sights)) if flow.feeds[number]
         ):
             sees = sights.get(number, (False,) * len(planes_of(step)))
-            nearby, fatal = tuple(own for one, own in sights.items() if number in later[one]), checks[number].radius + 1
-            if (key := (faults, sees, nearby, fatal)) not in index_of:
+            nearby = tuple(own for one, own in sights.items() if number in later[one])
+            if (key := (faults, sees, nearby, checks[number])) not in index_of:
                 index_of[key] = len(views)
                 views.append(
                     view_of(
@@ -100,7 +101,7 @@ def _links(steps: Steps, checks: list[Checks]) -> tuple[list[View], list[tuple[i
                         sees,
                         nearby if steps.remembers else None,
                         protocol.code.n,
-                        fatal,
+                        checks[number],
                         getattr(step, "preparation", None),
                     )
                 )
@@ -115,6 +116,9 @@ def build(steps: Steps) -> tuple[Tables, int | None]:
         2 * steps.protocol.code.n,
     )  # Each qubit has a second column, for the faults that warn of it.
     checks = [checks_of(code, step.basis) for step, code in protocol.coded_rounds]
+    for number in protocol.selecting:  # Nothing is decoded there, so only a whole logical operator does harm.
+        checks[number] = copy.copy(checks[number])
+        checks[number].radius = checks[number].distance - 1
     (views, links), seen = _links(steps, checks), defaultdict(list)
     for _, number, view in links:
         seen[number].append(view)
@@ -201,7 +205,7 @@ def _proposals(
                 (fatal - less, near) for less in fewer for near in (2 * less - 1, 2 * less, 2 * less + 1) if near > 0
             }
         if own not in focused:
-            found = _lightest_logicals(own, erases)
+            found = _lightest_logicals(own, erases, -(-len(hit) // 64))
             focused[own] = None if found is None else len(scopes)
             scopes += [] if found is None else [found]
         scopes.append(pack(hit[None]))
@@ -213,7 +217,7 @@ def _proposals(
                 sorted(singles | {(fatal + 2, 0), (fatal + 4, 0)}, key=lambda pair: (sum(pair), pair)),
             )
         ]
-        if hit.all() and (scope := focused[own]) is not None:
+        if hit[: own.n].all() and (scope := focused[own]) is not None:
             options.append((scope, own.distance, sorted(singles, key=lambda pair: (sum(pair), pair))))
         for scope, size, pairs in options:
             rows += [(group, scope, *pair, -1) for pair in pairs if sum(pair) <= size and (fresh.any() or not pair[0])]
@@ -226,14 +230,14 @@ def _proposals(
     return np.array(rows, np.int64).reshape(-1, 5), scopes
 
 
-def _lightest_logicals(own: Checks, erases: bool) -> Array | None:
+def _lightest_logicals(own: Checks, erases: bool, words: int) -> Array | None:
     """Their supports, unless there are too many, or errors chosen anywhere mostly lie on one already."""
     m, skip = own.nearest.m, (1 << own.nearest.m) - own.n
     count, needed = count_flats(m, m - own.order, through_origin=bool(skip)), own.distance if erases else own.radius + 1
     if own.order >= m or count > _MOST_FLATS or 2 * count * math.comb(own.distance, needed) > math.comb(own.n, needed):
         return None
     qubits = flats(m, m - own.order, through_origin=bool(skip))[:, skip:] - skip
-    supports = np.zeros((count, -(-own.n // 64)), np.uint64)
+    supports = np.zeros((count, words), np.uint64)
     for column in qubits.T:
         supports[np.arange(count), column >> 6] |= np.uint64(1) << (column & 63).astype(np.uint64)
     return supports

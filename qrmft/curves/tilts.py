@@ -13,7 +13,7 @@ from qrmft.curves.proposals import CLASS, build
 from qrmft.curves.tilt_kernel import add_faults, additions, odds
 from qrmft.curves.weights import PLAIN_SHARE, Weights
 from qrmft.sampling.source import stream_key
-from qrmft.sampling.step_draws import PARTS, PASSES, WHOLE_ATTEMPTS, seeds
+from qrmft.sampling.step_draws import PARTS, WHOLE_ATTEMPTS, seeds
 from qrmft.sampling.step_faults import StepFaults
 from qrmft.sampling.steps import BATCH, Batch, Steps
 
@@ -74,12 +74,23 @@ class Tilts:
     def take(self, shares: Array, key: int, first: int, shots: int) -> Weights:
         total = Weights(reach=self.reach)
         for batch, ratios in self._batches(shares, key, first, shots):
-            tallies = [tally for faults, tally in batch.tallies.items() if faults.cnots.any()]
-            attempts, passes = (sum(int(tally[entry]) for tally in tallies) for entry in (WHOLE_ATTEMPTS, PASSES))
             weights = 1 / (1 - shares.sum() + ratios @ shares)
-            total.add(Weights.of(weights, int(batch.alive.sum()), attempts, passes))
+            total.add(Weights.of(weights, int(batch.alive.sum())))
             total.widest += float(weights @ ratios[:, self._widest].any(axis=1))
+        if not self._steps.protocol.retries:
+            self._accept(total, stream_key(key, "plain"), first, shots)
         return total
+
+    def _accept(self, total: Weights, key: int, first: int, shots: int) -> None:
+        """Plain shots give the acceptance of whole attempts, and of a last readout once the states have passed."""
+        total.attempts, total.passes = shots, shots - self._steps.take(key, first, shots).discards
+        for start in range(first, first + shots, BATCH) if self._steps.protocol.selecting else []:
+            size = min(BATCH, first + shots - start)
+            batch = self._steps.run(stream_key(key), start, size, _Added(self._steps, np.zeros((0, 3), np.int64), size))
+            total.offered, total.selected = (
+                total.offered + int(batch.alive.sum()),
+                total.selected + int(batch.kept.sum()),
+            )
 
     def pilot(self, key: int) -> Array:
         """The shares that would have given the least variance on three runs, whose shots are not used again."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrmft._bits import Array, any_set, fingerprints, unpack
+from qrmft._bits import Array, any_set, fingerprints, pack, unpack
 from qrmft.codes.code import other_basis
 from qrmft.decoders.model import group_effects
-from qrmft.decoders.words import checks_of
+from qrmft.decoders.words import Checks, checks_of
 from qrmft.encoders.spread import reduced_weights
 from qrmft.sampling.step_faults import StepFaults
 from qrmft.states.cancelling import affordable_sets
@@ -65,14 +65,15 @@ def view_of(
     sees: Sight,
     earlier: tuple[Sight, ...] | None,
     n: int,
-    fatal: int,
+    own: Checks,
     preparation: Preparation | None,
 ) -> View:
-    """`sees` picks the step's planes that add up to the round's word, and `fatal` errors there can fail it.
+    """`sees` picks the step's planes that add up to the word of a round, which has `own` checks.
 
     `earlier` is the same for the rounds just before, or None if the decoder forgets them and ignores heralds.
     """
-    planes, marks = faults.planes, np.bitwise_xor.reduce(faults.table.marks, axis=1)
+    fatal, planes = own.radius + 1, faults.planes & pack((np.arange(n) < own.n)[None])
+    marks = np.bitwise_xor.reduce(faults.table.marks, axis=1)
 
     def shown(sight: Sight) -> Array:
         words: Array = np.bitwise_xor.reduce(planes[:, np.flatnonzero(sight)], axis=1)
@@ -97,7 +98,7 @@ def view_of(
     first, kind[others] = group_effects(np.column_stack([marks, words])[others])
     bases = tuple(basis for basis, seen in zip("XZ", sees, strict=True) if seen)
     clusters = _clusters(
-        preparation, bases, marks[others[first]], planes[others[first]][:, np.flatnonzero(sees)], fatal
+        preparation, bases, marks[others[first]], faults.planes[others[first]][:, np.flatnonzero(sees)], fatal
     )
     kind[~np.isin(kind, clusters.members)] = -1
     return View(faults.rates, column, kind, clusters)

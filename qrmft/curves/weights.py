@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrmft._bits import Array
-from qrmft.sampling.estimate import Estimate, retried_acceptance
+from qrmft.sampling.estimate import Estimate, proportion, ratio
 from qrmft.sampling.quantiles import TAIL, gamma_quantile
 
 PLAIN_SHARE = 0.1
@@ -18,7 +18,8 @@ class Weights:
     """Over the failures among `shots`: the sum of their weights, that of the squares, and the largest.
 
     `reach` is the most faults in an ancilla's heavy clusters that were looked for, if larger ones could matter,
-    and `widest` the weight of the failures that held a cluster of that many.
+    and `widest` the weight of the failures that held a cluster of that many. Where a readout discards shots, it
+    `selected` some of the plain ones that it was `offered`, and the rate is divided by that share.
     """
 
     shots: int = 0
@@ -29,21 +30,16 @@ class Weights:
     passes: int = 0
     reach: int | None = None
     widest: float = 0
+    offered: int = 0
+    selected: int = 0
 
     @classmethod
-    def of(cls, weights: Array, shots: int, attempts: int, passes: int) -> "Weights":
-        return cls(
-            shots, float(weights.sum()), float(weights @ weights), float(weights.max(initial=0)), attempts, passes
-        )
+    def of(cls, weights: Array, shots: int) -> "Weights":
+        return cls(shots, float(weights.sum()), float(weights @ weights), float(weights.max(initial=0)))
 
     def add(self, other: "Weights") -> None:
-        self.shots, self.total, self.squares = (
-            self.shots + other.shots,
-            self.total + other.total,
-            self.squares + other.squares,
-        )
-        self.attempts, self.passes = self.attempts + other.attempts, self.passes + other.passes
-        self.widest += other.widest
+        for name in ("shots", "total", "squares", "attempts", "passes", "widest", "offered", "selected"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
         self.largest, self.reach = max(self.largest, other.largest), other.reach or self.reach
 
     @property
@@ -57,10 +53,17 @@ class Weights:
 
     @property
     def acceptance(self) -> Estimate | None:
-        return retried_acceptance(self.passes, self.attempts) if self.attempts else None
+        return proportion(self.passes, self.attempts) if self.attempts else None
 
     @property
     def rate(self) -> Estimate:
+        if not self.offered:
+            return self._failing
+        share = ratio(self._failing, proportion(self.selected, self.offered))
+        return Estimate(0.0, 0.0, min(1.0, share.high), "bound") if share.kind == "bound" else share
+
+    @property
+    def _failing(self) -> Estimate:
         """Fay and Feuer's gamma interval, whose upper limit allows for one more failure of the largest weight.
 
         With too few failures that weight is unknown, so the bound allows for the largest that a shot can have.

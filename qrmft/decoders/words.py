@@ -33,9 +33,11 @@ class Checks:
         return bytes_to_words(parities(pack(syndromes), self._pure), self.n)
 
     def lightest(self, words: Array) -> Array:
-        """For rows of words, the lightest word found with each one's syndrome."""
-        syndromes = parities(np.ascontiguousarray(words), self.rows)
-        return bytes_to_words(self.nearest.decode(syndromes, np.arange(len(self.rows)), self._images)[0], self.n)
+        """For rows of words, the lightest word found with each one's syndrome. Later qubits are ignored."""
+        syndromes, found = parities(np.ascontiguousarray(words), self.rows), np.zeros_like(words, order="C")
+        packed = self.nearest.decode(syndromes, np.arange(len(self.rows)), self._images)[0]
+        found.view(np.uint8)[:, : packed.shape[1]] = packed
+        return found
 
     def lightened(self, words: Array, but: Array | None = None) -> Array:
         """The same for a batch, leaving the shots in `but` as they are."""

@@ -29,7 +29,7 @@ class _Looks:
     def __init__(self, series: Sequence[Series]) -> None:
         if not series:
             raise InputError("There is nothing to plot: no result has shots and a p above 0 in its metadata.")
-        topics = dict.fromkeys(topic for s in series for topic in s.topics if topic != "order")
+        topics = dict.fromkeys(topic for s in series for topic in s.topics if topic not in ("order", "cnots"))
         varying = [topic for topic in topics if len({s.topics.get(topic) for s in series}) > 1]
         self.title = phrase({t: v for t, v in series[0].topics.items() if t in topics and t not in varying})
         self._coloured = [topic for topic in varying if topic != "encoder"]
@@ -126,7 +126,10 @@ def _draw_rates(ax: Axes, series: list[Series], looks: _Looks, *, thresholds: bo
     if thresholds:
         handles += _mark_thresholds(ax, series, looks)
     units = {" per round" if s.rounds else "" for s in series}
-    ax.set_ylabel("logical failure rate" + (units.pop() if len(units) == 1 else " (memory: per round)"))
+    magic = all(s.topics.get("experiment") == "magic" for s in series)
+    ax.set_ylabel(
+        "infidelity" if magic else "logical failure rate" + (units.pop() if len(units) == 1 else " (memory: per round)")
+    )
     set_title(ax, looks.title)
     return handles
 
@@ -180,6 +183,16 @@ def plot_acceptance(data: Data, ax: Axes | None = None) -> Axes:
 def _draw_acceptance(ax: Axes, series: list[Series], looks: _Looks) -> None:
     _panel(ax, series, looks, "acceptances")
     ax.set_ylabel("acceptance")
+    if all(s.topics.get("experiment") == "magic" for s in series):
+        costs = ax.twinx()
+        for s in series:
+            points = [
+                (p, s.number("cnots") / kept.value)
+                for p, kept in zip(s.ps, s.acceptances, strict=True)
+                if kept and kept.value
+            ]
+            costs.plot(*np.reshape(points, (-1, 2)).T, color=looks.of(s)["color"], linestyle=":", marker="x")
+        costs.set(yscale="log", ylabel="CNOTs per accepted state (x)")
 
 
 def rates_figure(data: Data) -> Figure:

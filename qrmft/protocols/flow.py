@@ -54,11 +54,13 @@ class Flow:
                     flips[block, basis] = 0 if use == "correct" else feeds[number]
                     seen[block, basis] = frozenset([number]) ^ (seen[onto, basis] if use == "correct" else frozenset())
                     here |= planes(block)
-                case Gate(_, blocks, waiting, _):
+                case Gate(name, blocks, waiting, _):
                     here = planes(*blocks, *waiting)
                     for to, source in reversed(step.additions):
                         flips[source] ^= flips[to]
                         seen[source] ^= seen[to]
+                    if name == "T":  # An X error, or else a Y error, brings a Z. For choosing and weighing, take X.
+                        seen[blocks[0], "Z"] ^= seen[blocks[0], "X"]
                 case Channel(block):
                     here = planes(block)
                 case Perfect(block) | Prepare(block, _):
@@ -72,4 +74,5 @@ class Flow:
     def observables(self, number: int) -> Array:
         """For each observable, as a row of words, the qubits on which an error left by this round flips it."""
         groups = [[self.feeds[number] >> group & 1] for group in range(len(self.protocol.observed))]
-        return np.kron(np.array(groups, np.uint64), pack(self.protocol.logicals[self.protocol.rounds[number].basis]))
+        step, code = self.protocol.coded_rounds[number]
+        return np.kron(np.array(groups, np.uint64), pack(self.protocol.logicals[step.basis][:, : code.n]))

@@ -21,6 +21,7 @@ _ADDITIONS: dict[str, list[tuple[Plane, Plane]]] = {
     "CZ": [((0, "X"), (1, "Z")), ((1, "X"), (0, "Z"))],
     "H": [((0, "X"), (0, "Z")), ((0, "Z"), (0, "X")), ((0, "X"), (0, "Z"))],
     "S": [((0, "X"), (0, "Z"))],
+    "T": [],  # It is not linear in the errors: see `sampling.phases`.
     "S_DAG": [((0, "X"), (0, "Z"))],
 }
 
@@ -76,23 +77,23 @@ class Measure:
     """Every qubit of a block is read, and the word is decoded: one *round*.
 
     Its use is to `correct` the block `onto`, to `teleport` a state there, or to give a `result`. A `perfect`
-    result has no noise.
+    result has no noise. To `select` is to teleport, but a wrong check discards the shot instead of being decoded.
     """
 
     block: int
     basis: str
-    use: Literal["correct", "teleport", "result", "perfect"]
+    use: Literal["correct", "teleport", "select", "result", "perfect"]
     onto: int = -1
     waiting: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class Inspect:
-    """A perfect round: a block's checks of one basis, then its logicals against the `partners` of a `Perfect` block."""
+    """A perfect round: a block's checks of one basis, then its logicals against any `Perfect` block's `partners`."""
 
     block: int
     basis: str
-    partners: int
+    partners: int | None
 
 
 @dataclass(frozen=True)
@@ -108,11 +109,18 @@ Step = Perfect | Prepare | Pauli | Channel | Gate | Measure | Inspect | Observe
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
-    """With `retries`, a rejected state is prepared again; without, it discards the shot."""
+    """With `retries`, a rejected state is prepared again; without, it discards the shot.
+
+    With `into`, block 1 holds that code, which lies on the first qubits of a block of the other.
+    """
 
     code: Code
     steps: tuple[Step, ...]
     retries: bool = True
+    into: Code | None = None
+
+    def code_of(self, block: int) -> Code:
+        return self.into if self.into and block == 1 else self.code
 
     @cached_property
     def preparations(self) -> list[Preparation]:
@@ -123,12 +131,16 @@ class Protocol:
         return [step for step in self.steps if isinstance(step, Measure | Inspect)]
 
     @cached_property
+    def selecting(self) -> frozenset[int]:
+        return frozenset(number for number, step in enumerate(self.rounds) if getattr(step, "use", "") == "select")
+
+    @cached_property
     def observed(self) -> list[Observe]:
         return [step for step in self.steps if isinstance(step, Observe)]
 
     @cached_property
     def coded_rounds(self) -> list[tuple[Measure | Inspect, Code]]:
-        return [(step, self.code) for step in self.rounds]
+        return [(step, self.code_of(step.block)) for step in self.rounds]
 
     @cached_property
     def logical_qubits(self) -> int:
@@ -138,7 +150,7 @@ class Protocol:
     @cached_property
     def cnot_count(self) -> int:
         """Its two-qubit gates, if every state is accepted at once."""
-        transversal = sum(isinstance(step, Gate) and len(step.blocks) == 2 for step in self.steps) * self.code.n
+        transversal = sum(isinstance(step, Gate) and len(step.blocks) == 2 for step in self.steps) * self.code_of(1).n
         return transversal + sum(
             step.preparation.circuit.cnot_count for step in self.steps if isinstance(step, Prepare)
         )

@@ -1,5 +1,6 @@
 """A number with its 95% interval, and how it was come by."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -40,6 +41,16 @@ def proportion(hits: int, trials: int) -> Estimate:
     return Estimate(hits / trials if hits else 0.0, *clopper_pearson(hits, trials), "sampled" if hits else "bound")
 
 
+def ratio(a: Estimate, b: Estimate) -> Estimate:
+    """Of two independent rates; each side's relative widths add in quadrature."""
+    if not (a.low and b.low):
+        return Estimate(math.nan, a.low / b.high if b.high else 0, a.high / b.low if b.low else math.inf, "bound")
+    value = a.value / b.value
+    low = value * math.exp(-math.hypot(math.log(a.value / a.low), math.log(b.high / b.value)))
+    high = value * math.exp(math.hypot(math.log(a.high / a.value), math.log(b.value / b.low)))
+    return Estimate(value, low, high, "exact" if a.kind == b.kind == "exact" else "sampled")
+
+
 def failure_rate(stats: sinter.TaskStats) -> Estimate:
     """Failures among the shots that were kept."""
     return proportion(stats.errors, stats.shots - stats.discards)
@@ -55,7 +66,7 @@ def mended_rate(stats: sinter.TaskStats) -> Estimate:
     return proportion(stats.errors - fallback_errors(stats), stats.shots - stats.discards)
 
 
-def retried_acceptance(passes: int, attempts: int) -> Estimate:
+def _retried(passes: int, attempts: int) -> Estimate:
     """With two parts drawn apart, the attempts are a product of two waiting times, of up to thrice the variance."""
     return replace(proportion(-(-passes // 3), -(-attempts // 3)), value=passes / attempts)
 
@@ -64,7 +75,7 @@ def acceptance(stats: sinter.TaskStats) -> Estimate | None:
     """The share of shots kept or, where ancillas are retried, of ancillas; None without postselection."""
     counts = stats.custom_counts
     if counts["ancilla_attempts"] > stats.shots:
-        estimate = retried_acceptance if counts["part_attempts"] else proportion
+        estimate = _retried if counts["part_attempts"] else proportion
         return estimate(counts["ancillas"], counts["ancilla_attempts"])
     if stats.discards or counts["ancilla_attempts"]:
         return proportion(stats.shots - stats.discards, stats.shots)

@@ -42,20 +42,23 @@ class Remembering(RoundByRound):
         self._signs: dict[int, int] = {}
         self._herald_signs: dict[int, list[int]] = {}
         for index, step in enumerate(protocol.steps):
-            if isinstance(step, Measure | Inspect) and len(self.checks[number := next(rounds)].rows):
-                self._signs[number] = next(signs)
+            if isinstance(step, Measure | Inspect):
+                if len(self.checks[number := next(rounds)].rows) and number not in protocol.selecting:
+                    self._signs[number] = next(signs)
             elif (faults := faults_of(step)) and faults.heralds:
                 self._herald_signs[index] = [next(signs) for _ in range(faults.heralds)]
-        model = QubitModel(protocol.code.n, any(one.circuit.flagged for one in protocol.preparations))
+        model = QubitModel(n := protocol.code_of(1).n, any(one.circuit.flagged for one in protocol.preparations))
+        self._words = -(-n // 64)
         known: dict[Hashable, tuple[dict[Pattern, Array], bool]] = {}
         for index, step in enumerate(protocol.steps):
             if faults := faults_of(step):
                 shows = [flow.shows[index][plane] for plane in planes_of(step)]
                 seen = sorted(number for number in frozenset().union(*shows) if number in self._signs)
                 views = tuple((self.checks[number], tuple(number in own for own in shows)) for number in seen)
-                if (faults, views) not in known:
-                    known[faults, views] = _patterns(faults, views, protocol.code.n)
-                patterns, single = known[faults, views]
+                fatal = tuple(bool(own & protocol.selecting) for own in shows)
+                if (faults, views, fatal) not in known:
+                    known[faults, views, fatal] = _patterns(faults, views, fatal, n)
+                patterns, single = known[faults, views, fatal]
                 model.single &= single
                 names = [*self._herald_signs.get(index, ()), *(self._signs[number] for number in seen)]
                 for pattern, totals in patterns.items():
@@ -65,7 +68,7 @@ class Remembering(RoundByRound):
                     else:
                         model.add_fault(named, totals)
         bases = {sign: (self.checks[number], protocol.rounds[number].basis) for number, sign in self._signs.items()}
-        flips = {sign: flow.observables(number) for number, sign in self._signs.items()} if protocol.code.n <= 8 else {}
+        flips = {sign: flow.observables(number) for number, sign in self._signs.items()} if n <= 8 else {}
         self._rounds = soft_rounds(model, bases, flips)
 
     def finish(self, wrong: Array) -> None:
@@ -73,7 +76,7 @@ class Remembering(RoundByRound):
 
     def heralds(self, index: int, words: list[Array]) -> None:
         for sign, own in zip(self._herald_signs[index], words, strict=True):
-            self._rounds.herald(sign, own)
+            self._rounds.herald(sign, own[: self._words])
 
     def residuals(self, number: int, words: Array) -> tuple[Array, Array]:
         if number not in self._signs:
@@ -84,14 +87,18 @@ class Remembering(RoundByRound):
 
 
 def _patterns(
-    faults: StepFaults, views: tuple[tuple[Checks, tuple[bool, ...]], ...], n: int
+    faults: StepFaults, views: tuple[tuple[Checks, tuple[bool, ...]], ...], fatal: tuple[bool, ...], n: int
 ) -> tuple[dict[Pattern, Array], bool]:
-    """Signs are numbered from 0: the step's heralds, then the rounds in `views`, each with the planes that it sees."""
-    planes = faults.planes[faults.unflagged]
+    """Signs are numbered from 0: the step's heralds, then the rounds in `views`, each with the planes that it sees.
+
+    A fault that shows in the `fatal` planes discards its shot. Qubits from n on are in no round.
+    """
+    planes, rates = faults.planes[faults.unflagged], faults.rates[faults.unflagged]
+    kept = ~any_set(np.bitwise_xor.reduce(planes[:, np.flatnonzero(fatal)], axis=1))
+    planes, rates = planes[kept], rates[kept]
     heralds = planes[:, planes.shape[1] - faults.heralds :]
     words = list(heralds.transpose(1, 0, 2))
     words += [own.lightest(np.bitwise_xor.reduce(planes[:, np.flatnonzero(sees)], axis=1)) for own, sees in views]
-    rates = faults.rates[faults.unflagged]
     erases = any_set(np.bitwise_or.reduce(heralds, axis=1))
     # An erasure is four streams, one for each Pauli, and strikes if any of them does.
     chances = np.where(erases, -np.expm1(-4 * rates) / 4, rates)

@@ -80,6 +80,16 @@ def seeds(key: np.uint64, first: int, shots: int) -> Array:
     return states
 
 
+@kernel
+def random_words(states: Array, count: int) -> Array:
+    words = np.empty((len(states), count), np.uint64)
+    for shot in range(len(states)):
+        for word in range(count):
+            states[shot] += STEP
+            words[shot, word] = mix(states[shot])
+    return words
+
+
 @inlined
 def strike(errors: Array, rows: Array, shot: int, effects: Array, fault: np.uint64, summed: int) -> None:
     for word in range(summed):

@@ -111,22 +111,24 @@ def _lightened(circuit: Encoder, basis: str, errors: Array) -> Array:
     return result
 
 
-def transversal_faults(step: Step, n: int, noise: Noise, p: float, words: int) -> StepFaults:
-    """The same channels on each of n qubits."""
-    count = len(planes_of(step))
+def transversal_faults(step: Step, sizes: tuple[int, ...], noise: Noise, p: float, words: int) -> StepFaults:
+    """The same channels on each qubit. `sizes` is the length of each plane; a gate acts where its blocks overlap."""
+    count, longest = len(sizes), max(sizes)
     acted = 2 * len(step.blocks) if isinstance(step, Gate) else 2 if isinstance(step, Channel) else 1
-    channels = [] if isinstance(step, Channel) else [({1: "measure", 2: "h", 4: "cx"}[acted], range(acted))]
-    for start in range(acted, count, 2):
-        channels += [(kind, range(start, start + 2)) for kind in ("idle", "wait")[: 1 + (acted == 1)]]
+    n = min(sizes[:acted])
+    channels = [] if isinstance(step, Channel) else [({1: "measure", 2: "h", 4: "cx"}[acted], range(acted), range(n))]
+    for start in range(acted % 2, count, 2):
+        idling = range(n if start < acted else 0, sizes[start])
+        channels += [(kind, range(start, start + 2), idling) for kind in ("idle", "wait")[: 1 + (acted == 1)] if idling]
     name = step.name if isinstance(step, Channel) else ""
     erasure = p if name == "HERALDED_ERASE" else noise.erasure("erase", p) * (acted == 4)
     heralds = acted // 2 * bool(erasure)
     size = count + heralds
-    units = np.zeros((n, size, size, words), np.uint64)
-    units[:, range(size), range(size), : -(-n // 64)] = pack(np.eye(n, dtype=np.uint8))[:, None]
-    flat = units.reshape(n, size, -1)
-    rates = [np.tile(noise.pauli_rates(kind, p), n) for kind, _ in channels]
-    effects = [paulis(flat[:, own]) for _, own in channels]
+    units = np.zeros((longest, size, size, words), np.uint64)
+    units[:, range(size), range(size), : -(-longest // 64)] = pack(np.eye(longest, dtype=np.uint8))[:, None]
+    flat = units.reshape(longest, size, -1)
+    rates = [np.tile(noise.pauli_rates(kind, p), len(qubits)) for kind, _, qubits in channels]
+    effects = [paulis(flat[qubits][:, own]) for _, own, qubits in channels]
     if name in FULLY_MIXING:
         effects.append(paulis(flat[:, {"X_ERROR": [0], "Z_ERROR": [1], "DEPOLARIZE1": [0, 1]}[name]]))
         if name != "DEPOLARIZE1" and p > 0.5:
@@ -134,7 +136,7 @@ def transversal_faults(step: Step, n: int, noise: Noise, p: float, words: int) -
         rates.append(np.full(n * effects[-1].shape[1], event_rate(name, p) / effects[-1].shape[1]))
     for block in range(heralds):
         rates.append(np.full(4 * n, -np.log1p(-min(erasure, 1 - 2**-53)) / 4))
-        effects.append(paulis(flat[:, [2 * block, 2 * block + 1, count + block]])[:, 3:])
+        effects.append(paulis(flat[:n, [2 * block, 2 * block + 1, count + block]])[:, 3:])
     planes = np.concatenate([flat[:0].reshape(0, size, words), *(own.reshape(-1, size, words) for own in effects)])
     unmarked, last = np.zeros((len(planes), 2), np.uint64), np.ones(len(planes), np.int64)
     return StepFaults.of(np.concatenate([[], *rates]), unmarked, planes, last, [0], 0, heralds)

@@ -32,17 +32,25 @@ _NO_LOG = np.zeros(0, np.int64)
 
 @dataclass(eq=False)
 class Batch:
-    """Shots in flight. `errors` has a row for each word of each plane, and `wrong` has each shot's observables."""
+    """Shots in flight. `errors` has a row for each word of each plane, and `wrong` has each shot's observables.
+
+    A shot is `alive` while its states pass their checks, and `selected` unless a readout discards it.
+    """
 
     states: Array
     alive: Array
     errors: Array
     wrong: Array
     tallies: dict[StepFaults, Array]
+    selected: Array | bool = True
+
+    @property
+    def kept(self) -> Array:
+        return self.alive & self.selected
 
     @property
     def failed(self) -> Array:
-        failed: Array = any_set(self.wrong) & self.alive
+        failed: Array = any_set(self.wrong) & self.kept
         return failed
 
 
@@ -53,10 +61,11 @@ class Steps:
         self.protocol, self.flow = protocol, Flow.of(protocol)
         self.words = -(-protocol.code.n // 64)
         self._noise, self._p, self.remembers = noise, p, decoder.reads_errors
+        self._overlap = protocol.into and pack((np.arange(protocol.code.n) < protocol.into.n)[None]).T
         self._built: dict[object, StepFaults] = {}
         self._placed = {step: self._place(step) for step in dict.fromkeys(protocol.steps)}
         self._blocks = 1 + max(step.block for step in self._placed if isinstance(step, Perfect | Prepare))
-        self._logicals = {basis: pack(rows) for basis, rows in protocol.logicals.items()}
+        self._logicals = {basis: pack(rows[:, : protocol.code_of(1).n]) for basis, rows in protocol.logicals.items()}
         self._bases = [step.basis for step in protocol.observed]
         self._breakdown = Breakdown(np.repeat(self._bases, protocol.code.k).tolist(), protocol.logical_qubits)
         self._decoder = for_steps(decoder, protocol, self.flow, self.faults_of)
@@ -67,16 +76,13 @@ class Steps:
         planes, noise, p = planes_of(step), self._noise, self._p
         if not planes:
             return None
-        key = (
-            step.preparation
-            if isinstance(step, Prepare)
-            else (type(step), len(planes), len(getattr(step, "waiting", ())))
-        )
+        sizes = tuple(self.protocol.code_of(block).n for block, _ in planes)
+        key = step.preparation if isinstance(step, Prepare) else (type(step), sizes, len(getattr(step, "waiting", ())))
         if key not in self._built:
             self._built[key] = (
                 preparation_faults(step.preparation.circuit, noise, p, self.words)
                 if isinstance(step, Prepare)
-                else transversal_faults(step, self.protocol.code.n, noise, p, self.words)
+                else transversal_faults(step, sizes, noise, p, self.words)
             )
         return self._built[key], np.r_[tuple(map(self._rows, planes + _HERALDS[: self._built[key].heralds]))]
 
@@ -98,13 +104,14 @@ class Steps:
         started, counts, errors, kept = time.monotonic(), Counter[str](), 0, 0
         for start in range(first, first + shots, BATCH):
             batch = self.run(key, start, min(BATCH, first + shots - start))
-            failed = batch.wrong[batch.failed]
-            errors, kept = errors + len(failed), kept + int(batch.alive.sum())
-            counts += self._breakdown.of(failed, per_qubit)
-            for faults, tally in batch.tallies.items():
-                counts += _costs(faults.cnots.tolist(), tally.tolist())
+            errors, kept = errors + int(batch.failed.sum()), kept + int(batch.kept.sum())
+            counts += self._counts(batch, per_qubit)
         counts.update(tallied=kept, tallied_per_qubit=kept * per_qubit)
         return sinter.AnonTaskStats(shots, errors, shots - kept, time.monotonic() - started, +counts)
+
+    def _counts(self, batch: Batch, per_qubit: bool) -> Counter[str]:
+        costs = (_costs(faults.cnots.tolist(), tally.tolist()) for faults, tally in batch.tallies.items())
+        return sum(costs, self._breakdown.of(batch.wrong[batch.failed], per_qubit))
 
     def run(self, key: int, first: int, shots: int, tilt: Any = None) -> Batch:
         """A `tilt` is shown each step's faults and may add more, and then every state is prepared until it passes."""
@@ -118,11 +125,7 @@ class Steps:
         )
         errors, rounds = batch.errors, itertools.count()
         for index, step in enumerate(self.protocol.steps):
-            if isinstance(step, Prepare):
-                errors[self._rows((step.block, "X"))] = errors[self._rows((step.block, "Z"))] = 0
-            elif isinstance(step, Gate):
-                for to, source in step.additions:
-                    errors[self._rows(to)] ^= errors[self._rows(source)]
+            self._before_noise(step, errors)
             if placed := self._placed[step]:
                 self._draw(batch, *placed, index, tilt)
             if isinstance(step, Measure | Inspect):
@@ -132,6 +135,14 @@ class Steps:
                     errors[self._rows((step.onto, step.basis))] ^= word
         self._decoder.finish(batch.wrong)
         return batch
+
+    def _before_noise(self, step: Step, errors: Array) -> None:
+        if isinstance(step, Prepare):
+            errors[self._rows((step.block, "X"))] = errors[self._rows((step.block, "Z"))] = 0
+        elif isinstance(step, Gate):
+            for to, source in step.additions:
+                added = errors[self._rows(source)]
+                errors[self._rows(to)] ^= added if self._overlap is None else added & self._overlap
 
     def _draw(self, batch: Batch, faults: StepFaults, rows: Array, index: int, tilt: Any) -> None:
         tries = max(_LEAST_TRIES, int(_MOST_DRAWS / (1 + faults.mean))) if self.protocol.retries or tilt else 1
@@ -144,7 +155,7 @@ class Steps:
             batch.errors[: 2 * self.words] = 0
 
     def _decode(self, batch: Batch, number: int, basis: str, word: Array) -> None:
-        shots, residuals = self._decoder.residuals(number, word)
+        shots, residuals = self._decoder.residuals(number, word[: -(-self.protocol.code_of(1).n // 64)])
         if len(shots) and (feeds := self.flow.feeds[number]):
             flips = parities(np.ascontiguousarray(residuals), self._logicals[basis])
             bad = any_set(flips)

@@ -85,14 +85,18 @@ def judge_for(experiment: Experiment, decoder: Any, p: float) -> tuple[Judge, Ar
     return Judge(decoder, circuit, dem, model), postselected(decoder, model)
 
 
-def fault_sets(effects: Array, size: int, judge: Judge, flags: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Every set of `size` faults that is kept, in batches of (members, effects, wrong observables)."""
+def unflagged_sets(effects: Array, size: int, flags: Array) -> Iterator[tuple[Array, Array]]:
+    """Every set of `size` faults that trips no flag, in batches of (members, effects)."""
     mask = pack(flags[None])
     for members in combinations(len(effects), size):
         rows = np.bitwise_xor.reduce(effects[members.T], axis=0)
-        if mask.any():
-            passed = ~any_set(rows[:, : mask.shape[1]] & mask)
-            members, rows = members[passed], rows[passed]
+        passed = ~any_set(rows[:, : mask.shape[1]] & mask) if mask.any() else slice(None)
+        yield members[passed], rows[passed]
+
+
+def fault_sets(effects: Array, size: int, judge: Judge, flags: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Those that the decoder keeps too, with their wrong observables."""
+    for members, rows in unflagged_sets(effects, size, flags):
         wrong, dropped = judge.mistakes(rows)
         yield members[~dropped], rows[~dropped], wrong[~dropped]
 

@@ -12,7 +12,9 @@ import sinter
 from qrmft._inputs import InputError
 from qrmft._machine import memory_bytes, resident_bytes
 from qrmft.circuits.experiments import Experiment
+from qrmft.circuits.noise import Noise
 from qrmft.decoders.model import read_model
+from qrmft.protocols.steps import Protocol
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sampling.shots import Shots, error_model
 from qrmft.sweep.points import Point
@@ -89,13 +91,18 @@ def sample(point: Point, key: int, first: int, shots: int) -> tuple[sinter.AnonT
     )
 
 
+def steps_for(protocol: Protocol, noise: Noise, p: float, decoder: Any) -> Any:
+    from qrmft.sampling.magic import Magic
+    from qrmft.sampling.steps import Steps
+
+    return (Magic if protocol.into else Steps)(protocol, noise, p, decoder)
+
+
 def sampler_for(point: Point) -> Any:
     source, decoder = point.source, point.decoder.decoder
     protocol = source.protocol if isinstance(source, Experiment) and source.kind.stepped else None
     if isinstance(source, Experiment) and point.by_steps:
-        from qrmft.sampling.steps import Steps
-
-        return Steps(source.protocol, source.noise, point.p or 0, decoder)
+        return steps_for(source.protocol, source.noise, point.p or 0, decoder)
     qubits = protocol.logical_qubits if protocol else None
     return Shots(point.circuit(), decoder, retries=point.retries, postselect=point.postselect, qubits=qubits)
 

@@ -124,7 +124,7 @@ def describe(metadata: dict[str, Any], decoder: str, mixed: Collection[str] = ()
 def phrase(topics: dict[str, str]) -> str:
     """A description as one line, leaving out what only says 'does not apply'."""
     forms = {"code": "{}", "experiment": "{}", "encoder": "{}", "noise": "{} noise", "decoder": "{}"}
-    forms |= {key: OPTIONS[key].phrase for key in ("verification", "correction", "logical")}
+    forms |= {key: OPTIONS[key].phrase for key in ("verification", "correction", "logical", "into")}
     blank = {("encoder", "none"), ("noise", "capacity")}
     return ", ".join(forms[k].format(v) if k in forms else f"{k} {v}" for k, v in topics.items() if (k, v) not in blank)
 

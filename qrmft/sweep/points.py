@@ -15,6 +15,7 @@ from qrmft._inputs import InputError, PathLike, QrmftWarning, as_path, read_text
 from qrmft._machine import memory_bytes
 from qrmft._stim_text import MOST_TEXT, check_model_size, parse_circuit
 from qrmft.circuits.experiments import EXPERIMENTS, Experiment, Kind
+from qrmft.circuits.magic import T_NOTE
 from qrmft.decoders import ExactML, RMList
 from qrmft.decoders.exact import check_fits
 from qrmft.decoders.fault_search import FaultSearch, check_searchable
@@ -51,6 +52,8 @@ class CircuitFile:
         if CIRCUIT_HEADER in text and not text.rstrip().endswith("# end"):
             raise InputError(f"{path} is cut short: its last line should be '# end'. Export it again.")
         circuit = parse_circuit(text, path)
+        if re.search(r"^\s*S(?:_DAG)?\[T\]", str(circuit), re.MULTILINE):
+            raise InputError(f"{path} has T gates. {T_NOTE}")
         if not circuit.num_observables:
             raise InputError(
                 f"{path} has no OBSERVABLE_INCLUDE, so no shot can fail. If it is an encoder, use --encoder."
@@ -158,6 +161,8 @@ def check_runnable(points: Iterable[Point], *, whole_model: bool = False) -> Non
     for point in noisiest.values():
         decoder, source = point.decoder.decoder, point.source
         try:
+            if isinstance(source, Experiment) and source.has_t and not point.by_steps:
+                raise InputError("Stim has no error model for T gates, so only rm-soft and rm-list can decode it.")
             if isinstance(source, Experiment):
                 _check_memory(source, whole_model=whole_model or not point.by_steps)
             if is_matcher(decoder) or isinstance(decoder, ExactML) or isinstance(source, CircuitFile):
