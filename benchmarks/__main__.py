@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import decoders, encoders, runs
+from benchmarks import decoders, encoders, protocols, runs
 
 SECTIONS = {
     "decoders": decoders.against_peers,
@@ -11,7 +11,9 @@ SECTIONS = {
     "many-faults": decoders.many_faults,
     "long-circuits": decoders.long_circuits,
     "sweep": runs.sweep,
-    "ancillas": runs.ancillas,
+    "memory": protocols.memory,
+    "tilts": protocols.tilts,
+    "magic": protocols.magic,
     "cluster": runs.cluster,
     "grid": runs.grid,
     "start-up": runs.start_up,

@@ -42,24 +42,6 @@ def sweep() -> Rows:
         }
 
 
-def ancillas() -> Rows:
-    script = (
-        "import qrmft\n(s,) = qrmft.run_sweep(experiment={!r}, code='pqrm:3,7', encoder='recursive', p=1e-3, "
-        "max_shots={}, workers=0)\nc = s.custom_counts\n"
-        "print(s.shots / s.seconds, c['ancillas'] / s.seconds, c['ancillas'] / c['ancilla_attempts'])"
-    )
-    attempts = stim_rate(qrmft.build_experiment("verified-zero", "pqrm:3,7"))
-    for experiment, shots in (("verified-zero", 5e7), ("cnot-exrec", 1e6)):
-        _, (speed, accepted, acceptance), megabytes = in_fresh_process(script.format(experiment, shots))
-        yield {
-            "`pqrm:3,7`, p = 0.001": f"`{experiment}`",
-            "shots/s": short(speed),
-            "accepted ancillas/s": short(accepted),
-            "over Stim with postselection": short(accepted / (attempts * acceptance)),
-            "peak MB": short(megabytes),
-        }
-
-
 def cluster() -> Rows:
     from distributed import Client, LocalCluster, get_task_stream
 

@@ -56,15 +56,15 @@ def _closest(supports: Array, word: Array) -> Array:
 
 
 @kernel
-def additions(t: Tables, cumulative: Array, states: Array) -> Array:
-    """Rows of step, shot and fault. A shot whose level is beyond `cumulative` gets none."""
+def additions(t: Tables, choices: Array, states: Array) -> Array:
+    """Rows of step, shot and fault. `choices` are the shots' proposals, and one beyond the table adds nothing."""
     n, classes, filled = t.qubit_rates.shape[1] // 2, t.class_masses.shape[1], 0
     most = t.clusters.shape[1] + np.append(t.proposals[:, COUNT] + t.proposals[:, NEAR], 0).max()
     rows, qubits = np.empty((len(states) * most, 3), np.int64), np.empty(n, np.int64)
     for shot in range(len(states)):
         state = states[shot : shot + 1]
-        chosen = np.searchsorted(cumulative, _next(state), side="right")
-        if chosen == len(cumulative):
+        chosen = choices[shot]
+        if chosen >= len(t.proposals):
             continue
         group, scope, sort = t.proposals[chosen, GROUP], t.proposals[chosen, SCOPE], t.proposals[chosen, CLASS]
         start, stop = t.members.starts[group], t.members.starts[group + 1]

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from qrmft._bits import Array
+from qrmft.curves.anywhere import COUNTS, Anywhere
 from qrmft.curves.proposals import CLASS, build
 from qrmft.curves.tilt_kernel import add_faults, additions, odds
 from qrmft.curves.weights import PLAIN_SHARE, Weights
 from qrmft.sampling.source import stream_key
-from qrmft.sampling.step_draws import PARTS, WHOLE_ATTEMPTS, seeds
+from qrmft.sampling.step_draws import PARTS, WHOLE_ATTEMPTS, random_words, seeds
 from qrmft.sampling.step_faults import StepFaults
 from qrmft.sampling.steps import BATCH, Batch, Steps
 
@@ -51,12 +52,13 @@ class _Added:
 
 
 class Tilts:
-    """`shares` are the proposals' parts of the shots; the rest are plain."""
+    """`shares` are the proposals' parts of the shots, the aimed ones first; the rest are plain."""
 
     def __init__(self, steps: Steps) -> None:
         self._steps = steps
         self._tables, self.reach = build(steps)
-        self._size = len(self._tables.proposals)
+        self._anywhere, self._aimed = Anywhere(steps), len(self._tables.proposals)
+        self._size = self._aimed + self._anywhere.size
         self._widest = np.append(self._tables.widest, False)[self._tables.proposals[:, CLASS]]
         self._batch = max(64, min(BATCH, _MOST_CELLS // max(self._size, len(steps.protocol.steps))))
         self.nbytes = steps.nbytes + self._tables.supports.nbytes + 3 * self._tables.clusters.nbytes
@@ -65,18 +67,26 @@ class Tilts:
         """Each batch, and the odds of its failed shots."""
         for start in range(first, first + shots, self._batch):
             size = min(self._batch, first + shots - start)
-            states = seeds(np.uint64(stream_key(key, "proposals")), start, size)
-            added = _Added(self._steps, additions(self._tables, np.cumsum(shares), states), size)
+            added = _Added(self._steps, self._additions(np.cumsum(shares), key, start, size), size)
             failed = (batch := self._steps.run(key, start, size, added)).failed
-            count = int(failed.sum())
-            yield batch, odds(self._tables, added.of(failed), count) if self._size else np.zeros((count, 0))
+            faults, count = added.of(failed), int(failed.sum())
+            aimed = odds(self._tables, faults, count) if self._aimed else np.zeros((count, 0))
+            yield batch, np.hstack([aimed, self._anywhere.odds(faults, count)])
+
+    def _additions(self, cumulative: Array, key: int, first: int, shots: int) -> Array:
+        states = seeds(np.uint64(stream_key(key, "proposals")), first, shots)
+        levels = (random_words(states, 1 + len(COUNTS)) >> np.uint64(11)) * 2.0**-53
+        chosen = np.searchsorted(cumulative, levels[:, 0], side="right")
+        blind = np.flatnonzero((self._aimed <= chosen) & (chosen < self._size))
+        anywhere = self._anywhere.additions(blind, COUNTS[chosen[blind] - self._aimed], levels[blind, 1:])
+        return np.concatenate([additions(self._tables, chosen, states), anywhere])
 
     def take(self, shares: Array, key: int, first: int, shots: int) -> Weights:
         total = Weights(reach=self.reach)
         for batch, ratios in self._batches(shares, key, first, shots):
             weights = 1 / (1 - shares.sum() + ratios @ shares)
             total.add(Weights.of(weights, int(batch.alive.sum())))
-            total.widest += float(weights @ ratios[:, self._widest].any(axis=1))
+            total.widest += float(weights @ ratios[:, : self._aimed][:, self._widest].any(axis=1))
         if not self._steps.protocol.retries:
             self._accept(total, stream_key(key, "plain"), first, shots)
         return total

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import qrmft
+from benchmarks.near_clifford import for_merlin
 from qrmft import QrmftWarning, RMList, build_experiment, failure_curve, fault_report, run_sweep
 from qrmft._bits import from_ints, to_ints
 from qrmft.cli import main
@@ -53,24 +54,6 @@ def test_the_rule_for_t_against_a_state_vector():
             wrong = out[:, :: -1 if flipped else 1] @ np.conj([1, -np.exp(-1j * np.pi / 4)]) / math.sqrt(2)
             assert infidelity(a0, a1, flipped, -1) == pytest.approx((abs(wrong) ** 2).sum())
     assert interfered
-
-
-def for_merlin(circuit, reset):
-    """It has T but no H, so each H joins the reset before it or the measurement after it."""
-    lines, fresh, turned = [], set(), set()
-    for item in circuit:
-        qubits, text = [target.value for target in item.targets_copy()], str(item)
-        if item.name == "H":
-            lines += [line for q in qubits if q in fresh for line in (f"RX {q}", f"Z_ERROR({reset}) {q}")]
-            turned |= set(qubits) - fresh
-        elif item.name == "M":
-            lines += [f"M{'X' * (q in turned)} {q}" for q in qubits]
-        else:
-            lines.append((text.replace("S", "T", 1) if item.tag == "T" else text).replace(f"[{item.tag}]", ""))
-        if item.name in ("R", "CX"):
-            fresh = fresh | set(qubits) if item.name == "R" else fresh - set(qubits)
-            turned -= set(qubits)
-    return lines
 
 
 def true_t(circuit, reset, shots):
