@@ -4,7 +4,20 @@ import qrmft
 
 from helpers import ROOT, python
 
-ORDER = ["codes", "encoders", "states", "protocols", "circuits", "decoders", "sampling", "sweep", "curves", "analysis", "plotting", "cli"]
+ORDER = [
+    "codes",
+    "encoders",
+    "states",
+    "protocols",
+    "circuits",
+    "decoders",
+    "sampling",
+    "sweep",
+    "curves",
+    "analysis",
+    "plotting",
+    "cli",
+]
 
 
 def imported_layers(source):

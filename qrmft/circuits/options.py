@@ -9,7 +9,7 @@ from qrmft.circuits.ghz import party_count
 from qrmft.codes import Code
 from qrmft.protocols.logical import MOST_ROUNDS, LogicalCircuit
 from qrmft.protocols.magic import target_code
-from qrmft.protocols.plan import CORRECTIONS
+from qrmft.protocols.program import CORRECTIONS
 from qrmft.states.preparation import VERIFICATIONS
 
 

@@ -1,24 +1,18 @@
 """Running failure curves, and keeping their file."""
 
-import contextlib
 import secrets
 import warnings
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 from qrmft._inputs import PathLike, QrmftWarning, decode_text, keywords
 from qrmft.circuits.options import OPTIONS
 from qrmft.codes import CodeLike
-from qrmft.curves.evidence import Evidence
 from qrmft.curves.gather import Gatherer, Goal
 from qrmft.curves.results import FailureCurve, format_curves, parse_curves
 from qrmft.encoders.build import EncoderLike
-from qrmft.sweep.cluster import open_pool
 from qrmft.sweep.plan import Plan, make_plan
-from qrmft.sweep.points import check_runnable
-from qrmft.sweep.progress import Meter
-from qrmft.sweep.run import Rates
+from qrmft.sweep.run import Rates, running
 from qrmft.sweep.store import LockedFile
 
 
@@ -76,33 +70,27 @@ def curve_caveats(curve: FailureCurve, goal: Goal) -> list[str]:
 
 def run_curves(plan: Plan, goal: Goal, *, progress: bool) -> list[FailureCurve]:
     grids = plan.curves()
-    check_runnable(plan.points, whole_model=goal.method in ("exact", "strata"))
-    seed = secrets.randbits(64) if plan.seed is None else plan.seed
-    with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(open_pool(plan.workers, plan.scheduler))
-        saved, save = _open(plan.out, stack)
-        meter, curves = stack.enter_context(Meter(progress)), []
+    seed, curves = secrets.randbits(64) if plan.seed is None else plan.seed, []
+    with running(plan, LockedFile, progress=progress, whole_model=goal.method in ("exact", "strata")) as (
+        pool,
+        file,
+        meter,
+    ):
+        saved = parse_curves(decode_text(file.read()), str(plan.out)) if file else {}
+
+        def save() -> None:
+            if file:
+                file.replace(format_curves(saved))
+
         for number, ((experiment, decoder), ps) in enumerate(grids.items(), 1):
-            run = Gatherer(experiment, decoder, pool, goal, seed, saved)
 
             def tick(left: float, text: str = f"curve {number} of {len(grids)}") -> None:
                 save()
                 meter.show(f"{text}; by its budget", left)
 
-            run.gather(ps, tick)
-            curves.append(FailureCurve.of(run.evidence, ps))
-            save()
-        return curves
-
-
-def _open(path: Path | None, stack: contextlib.ExitStack) -> tuple[dict[str, Evidence], Callable[[], None]]:
-    if path is None:
-        return {}, lambda: None
-    file = stack.enter_context(contextlib.closing(LockedFile(path)))
-    saved = parse_curves(decode_text(file.read()), str(path))
-
-    def save() -> None:
-        file.replace(format_curves(saved))
-
-    stack.callback(save)
-    return saved, save
+            try:
+                (gatherer := Gatherer(experiment, decoder, pool, goal, seed, saved)).gather(ps, tick)
+            finally:
+                save()
+            curves.append(FailureCurve.of(gatherer.evidence, ps))
+    return curves

@@ -126,7 +126,8 @@ def _search(preparation: Preparation, bases: tuple[str, ...], marks: Array, erro
             first, same = group_effects(rows)
             total += reduced_weights(circuit.code, circuit.state, basis, unpack(rows[first], circuit.code.n))[0][same]
             support ^= checks_of(circuit.code, other_basis(basis)).lightest(rows[first])[same]
-        return total, support
+        # A lighter word with its syndrome is the rest of a logical operator, so it says nothing of where not to aim.
+        return total, support * (np.bitwise_count(support).sum(axis=1) >= total)[:, None]
 
     # A fault that also trips checks of the other kind needs a closer match to hide it, so it can be left to chance.
     pure = np.flatnonzero(np.isin(marks, np.concatenate([Sector(circuit, effects, basis).marks for basis in bases])))

@@ -2,40 +2,40 @@
 
 from qrmft.codes import Code
 from qrmft.encoders.build import EncoderChoice
-from qrmft.protocols.plan import Plan
+from qrmft.protocols.program import Program
 from qrmft.protocols.steps import Channel, Observe, Protocol
 
 
 def verified(code: Code, encoder: EncoderChoice, *, state: str, verification: str) -> Protocol:
-    plan, basis = Plan(code, encoder, verification), "Z" if state == "zero" else "X"
-    plan.prepare("state", state)
-    plan.add(Observe(basis, (plan.measure("state", basis, perfect=True),)))
-    return plan.done(retries=False)
+    program, basis = Program(code, encoder, verification), "Z" if state == "zero" else "X"
+    program.prepare("state", state)
+    program.add(Observe(basis, (program.measure("state", basis, perfect=True),)))
+    return program.done(retries=False)
 
 
 def memory(
     code: Code, encoder: EncoderChoice, *, verification: str, correction: str = "steane", rounds: int = 1
 ) -> Protocol:
-    plan = Plan(code, encoder, verification, correction)
-    plan.perfect("data")
-    plan.correct(*["data"] * rounds)
-    plan.inspect("data")
-    return plan.done()
+    program = Program(code, encoder, verification, correction)
+    program.perfect("data")
+    program.correct(*["data"] * rounds)
+    program.inspect("data")
+    return program.done()
 
 
 def cnot_exrec(code: Code, encoder: EncoderChoice, *, verification: str) -> Protocol:
-    plan, both = Plan(code, encoder, verification), ("control", "target")
-    plan.perfect(*both)
-    plan.correct(*both)
-    plan.gate("CX", *both)
-    plan.correct(*both)
-    plan.inspect(*both)
-    return plan.done()
+    program, both = Program(code, encoder, verification), ("control", "target")
+    program.perfect(*both)
+    program.correct(*both)
+    program.gate("CX", *both)
+    program.correct(*both)
+    program.inspect(*both)
+    return program.done()
 
 
 def through_channel(code: Code, encoder: EncoderChoice, *, channel: str) -> Protocol:
-    plan = Plan(code, encoder)
-    plan.perfect("data")
-    plan.add(Channel(plan.homes["data"], channel))
-    plan.inspect("data")
-    return plan.done(retries=False)
+    program = Program(code, encoder)
+    program.perfect("data")
+    program.add(Channel(program.homes["data"], channel))
+    program.inspect("data")
+    return program.done(retries=False)

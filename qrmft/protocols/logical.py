@@ -13,7 +13,7 @@ from qrmft._stim_text import MOST_TEXT, parse_circuit
 from qrmft.codes import Code
 from qrmft.codes.transversal import transversal_gates
 from qrmft.encoders.build import EncoderChoice
-from qrmft.protocols.plan import Plan
+from qrmft.protocols.program import Program
 from qrmft.protocols.steps import Observe, Protocol
 
 MOST_ROUNDS = 100_000
@@ -68,8 +68,8 @@ def logical(
     code: Code, encoder: EncoderChoice, *, logical: LogicalCircuit, verification: str, correction: str
 ) -> Protocol:
     lines = list(logical.instructions())
-    plan = Plan(code, encoder, verification, correction, joint=any(item.name in _MIXING for _, item in lines))
-    compiler = _Compiler(plan)
+    program = Program(code, encoder, verification, correction, joint=any(item.name in _MIXING for _, item in lines))
+    compiler = _Compiler(program)
     for number, item in lines:
         try:
             compiler.take(item, number)
@@ -77,12 +77,12 @@ def logical(
             raise InputError(f"{logical.name.split('@')[0]}, line {number}: {error}") from None
     bare = stim.Circuit("\n".join(str(item) for _, item in lines if item.name != "OBSERVABLE_INCLUDE"))
     compiler.observe(bare, logical.name.split("@")[0])
-    return plan.done()
+    return program.done()
 
 
 class _Compiler:
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._physical = plan, _physical_gates(plan.code)
+    def __init__(self, program: Program) -> None:
+        self._program, self._physical = program, _physical_gates(program.code)
         self._measured: set[int] = set()
         self._results: list[tuple[int, str, int]] = []  # round, basis and line
         self._observables: defaultdict[int, set[int]] = defaultdict(set)
@@ -90,7 +90,7 @@ class _Compiler:
         self._corrections = 0
 
     def take(self, item: stim.CircuitInstruction, line: int) -> None:
-        plan, name, targets = self._plan, item.name, item.targets_copy()
+        program, name, targets = self._program, item.name, item.targets_copy()
         if name not in _KNOWN or item.tag:
             noise = "Leave it out: --noise sets the noise." * (
                 stim.gate_data(name).is_noisy_gate and bool(item.gate_args_copy())
@@ -109,38 +109,38 @@ class _Compiler:
         elif not all(target.is_qubit_target and not target.is_inverted_result_target for target in targets):
             raise InputError(f"{name} may name only qubits here. Put a classical control or a sign in the observables.")
         elif name == "TICK":
-            self._corrections += len(plan.homes)
+            self._corrections += len(program.homes)
             if self._corrections > MOST_ROUNDS:
                 raise InputError(f"The circuit passes {MOST_ROUNDS:,} corrections here. Take a shorter one.")
-            plan.correct(*sorted(plan.homes, key=repr))
+            program.correct(*sorted(program.homes, key=repr))
         else:
             for group in item.target_groups():
                 self._apply(name, [target.value for target in group], line)
 
     def _apply(self, name: str, qubits: list[int], line: int) -> None:
-        plan = self._plan
+        program = self._program
         if name in _MIXING and name not in self._physical:
-            effect = transversal_gates(plan.code)["H" if name == "H" else "S"]
+            effect = transversal_gates(program.code)["H" if name == "H" else "S"]
             cause = f"there it gives {effect.action}" if effect.transversal else effect.action
             raise InputError(
-                f"On {plan.code}, {name} on every qubit is not {name} on each logical qubit ({effect.gate}: {cause}). "
+                f"On {program.code}, {name} on every qubit is not {name} on each logical qubit ({effect.gate}: {cause}). "
                 "Leave it out, or take a code that has it, such as pqrm:1,3 or pqrm:2,5."
             )
         for qubit in qubits:
-            if name in ("R", "RX") or (qubit not in plan.homes and qubit not in self._measured):
-                plan.prepare(qubit, "plus" if name == "RX" else "zero")
-            elif qubit not in plan.homes:
+            if name in ("R", "RX") or (qubit not in program.homes and qubit not in self._measured):
+                program.prepare(qubit, "plus" if name == "RX" else "zero")
+            elif qubit not in program.homes:
                 raise InputError(f"Qubit {qubit} was measured, which ends its block. Reset it with R or RX first.")
-        if len(plan.homes) > _MOST_BLOCKS:
+        if len(program.homes) > _MOST_BLOCKS:
             raise InputError(f"The circuit has more than {_MOST_BLOCKS:,} live blocks here. Take a smaller one.")
         if name in ("M", "MX"):
             basis = "Z" if name == "M" else "X"
-            self._results.append((plan.measure(qubits[0], basis), basis, line))
+            self._results.append((program.measure(qubits[0], basis), basis, line))
             self._measured.add(qubits[0])
         elif name in ("X", "Y", "Z"):
-            plan.pauli(name, qubits[0])
+            program.pauli(name, qubits[0])
         elif name in self._physical:
-            plan.gate(self._physical[name], *qubits)
+            program.gate(self._physical[name], *qubits)
 
     def observe(self, bare: stim.Circuit, name: str) -> None:
         """With no OBSERVABLE_INCLUDE, each measurement is an observable."""
@@ -158,7 +158,7 @@ class _Compiler:
                     "noise. Name a parity that the circuit fixes, with OBSERVABLE_INCLUDE."
                 )
             chosen = [self._results[index] for index in sorted(members)]
-            self._plan.add(Observe(chosen[0][1] if chosen else "Z", tuple(number for number, *_ in chosen)))
+            self._program.add(Observe(chosen[0][1] if chosen else "Z", tuple(number for number, *_ in chosen)))
 
 
 def _physical_gates(code: Code) -> dict[str, str]:

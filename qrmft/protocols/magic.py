@@ -58,7 +58,7 @@ def magic(code: Code, encoder: EncoderChoice, *, verification: str, into: Code) 
         Measure(SOURCE, "X", "select", TARGET, (TARGET,)),
         Inspect(TARGET, "X", None),
         Inspect(TARGET, "Z", None),
-        Observe("X", (0, 1)),
+        Observe("X", (1,)),
         Observe("Z", (2,)),
     )
     return Protocol(code, steps, retries=False, into=into)

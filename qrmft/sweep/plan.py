@@ -53,10 +53,12 @@ def make_plan(path: PathLike | None, defaults: Mapping[str, Any] | None = None, 
     given = {key: value for key, value in settings.items() if value is not None}
     shared, grids = _read(as_path(path, "plan")) if path is not None else ({}, [{}])
     run = shared | given
-    custom = run.get("custom_decoders") or {}
+    custom = run.get("custom_decoders", {})
     if not isinstance(custom, Mapping):
         custom = {
-            name: d for source in listed(custom, "custom_decoders") for name, d in load_decoders(str(source)).items()
+            name: d
+            for source in listed(custom, "custom_decoders", empty=True)
+            for name, d in load_decoders(str(source)).items()
         }
     points: dict[Any, Point] = {}
     for grid in grids:
@@ -67,7 +69,7 @@ def make_plan(path: PathLike | None, defaults: Mapping[str, Any] | None = None, 
         raise InputError(f"out and plot are both {out}, so the figure would replace the counts. Give two names.")
     return Plan(
         points=list(points.values()),
-        workers=None if run.get("workers", "auto") == "auto" else whole_number(run["workers"], "workers", least=0),
+        workers=None if str(run.get("workers", "auto")) == "auto" else whole_number(run["workers"], "workers", least=0),
         out=out,
         plot=plot,
         scheduler=run.get("scheduler"),

@@ -2,12 +2,13 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
 
 import sinter
 
-from qrmft._inputs import InputError, PathLike, QrmftWarning, keywords
+from qrmft._inputs import InputError, PathLike, QrmftWarning, keywords, switch
 from qrmft.sampling.judge import is_judgeable
 from qrmft.sweep.cluster import open_pool
 from qrmft.sweep.collect import Collector
@@ -15,10 +16,12 @@ from qrmft.sweep.keys import KEYS
 from qrmft.sweep.labels import caveats
 from qrmft.sweep.plan import Plan, make_plan
 from qrmft.sweep.points import check_runnable
+from qrmft.sweep.pool import Pool
 from qrmft.sweep.progress import Meter
 from qrmft.sweep.results import Results
-from qrmft.sweep.store import ResultsFile
+from qrmft.sweep.store import LockedFile, ResultsFile
 
+File = TypeVar("File", ResultsFile, LockedFile)
 Rates = float | str | Iterable[float | str]
 
 
@@ -44,8 +47,17 @@ def run_plan(plan: Plan, *, progress: bool) -> list[sinter.TaskStats]:
     for point in plan.points:
         if plan.seed is not None and not is_judgeable(point.decoder.decoder):
             raise InputError(f"{point.decoder.name} draws its own shots and cannot be seeded. Drop the seed.")
-    check_runnable(plan.points)
+    with running(plan, ResultsFile, progress=progress) as (pool, file, meter):
+        return Collector(plan.points, pool, file, plan.seed).run(meter)
+
+
+@contextlib.contextmanager
+def running(
+    plan: Plan, opened: Callable[[Path], File], *, progress: bool, whole_model: bool = False
+) -> Iterator[tuple[Pool, File | None, Meter]]:
+    """What any run needs. A plan that cannot run is refused before its file is touched."""
+    check_runnable(plan.points, whole_model=whole_model)
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(plan.workers, plan.scheduler))
-        file = stack.enter_context(contextlib.closing(ResultsFile(plan.out))) if plan.out else None
-        return Collector(plan.points, pool, file, plan.seed).run(stack.enter_context(Meter(progress)))
+        file = stack.enter_context(contextlib.closing(opened(plan.out))) if plan.out else None
+        yield pool, file, stack.enter_context(Meter(switch(progress, "progress")))

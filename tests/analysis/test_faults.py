@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from qrmft.circuits.verification import standard_verification
 
 import qrmft
 from qrmft import fault_report
 from qrmft.analysis.residuals import residual_weights
 from qrmft.circuits.experiments import Experiment
-from qrmft.circuits.verification import standard_verification
 from qrmft.curves.exact import exact_rate
 from qrmft.decoders.model import read_model
 from qrmft.decoders.registry import find_decoder

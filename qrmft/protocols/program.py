@@ -13,7 +13,7 @@ CORRECTIONS = ("steane", "knill")
 
 
 @dataclass
-class Plan:
+class Program:
     """Each method adds steps. Blocks have any names; `joint` is as for `prepare`."""
 
     code: Code
