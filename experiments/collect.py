@@ -45,7 +45,7 @@ def run(name: str) -> None:
     if name in ("cost", "stand-in"):
         (costs if name == "cost" else stand_in)()
         return
-    command = ["curve", "--precision", "0.05"] if name in CURVES else ["sweep"]
+    command = ["curve", "--precision", "0.08", "--max-seconds", "40"] if name in CURVES else ["sweep"]
     if status := main([*command, str(HERE / f"{name}.toml")]):
         sys.exit(status)
     if name not in CURVES:

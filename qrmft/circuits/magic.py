@@ -9,7 +9,8 @@ from qrmft.protocols.steps import Gate, Measure, Observe
 
 T_NOTE = (
     "S[T] and S_DAG[T] are the T gate and its inverse. Plain Stim and sinter would run them as S and S_DAG, which "
-    "gives other rates; use a near-Clifford simulator, or qrmft sweep --experiment magic."
+    "gives other rates. qrmft sweep --experiment magic runs them exactly. A near-Clifford simulator must also apply "
+    "the last round's X correction before the last gate; docs/magic.md says how."
 )
 
 

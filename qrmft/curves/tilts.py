@@ -14,11 +14,12 @@ from qrmft.curves.proposals import CLASS, build
 from qrmft.curves.tilt_kernel import add_faults, additions, odds
 from qrmft.curves.weights import PLAIN_SHARE, Weights
 from qrmft.sampling.source import stream_key
-from qrmft.sampling.step_draws import PARTS, WHOLE_ATTEMPTS, random_words, seeds
+from qrmft.sampling.step_draws import JOINS, PARTS, random_words, seeds
 from qrmft.sampling.step_faults import StepFaults
 from qrmft.sampling.steps import BATCH, Batch, Steps
 
 _EVEN_SHARE = 0.25  # spread over all proposals, for the ways to fail that the pilot did not see
+_COMMON = 0.05  # Failures this common need no help.
 _PILOT_WORK = 10_000_000
 _MOST_CELLS = 2_000_000
 
@@ -70,8 +71,13 @@ class Tilts:
             added = _Added(self._steps, self._additions(np.cumsum(shares), key, start, size), size)
             failed = (batch := self._steps.run(key, start, size, added)).failed
             faults, count = added.of(failed), int(failed.sum())
-            aimed = odds(self._tables, faults, count) if self._aimed else np.zeros((count, 0))
+            aimed = (
+                odds(self._tables, faults, count) if self._aimed and shares.any() else np.zeros((count, self._aimed))
+            )
             yield batch, np.hstack([aimed, self._anywhere.odds(faults, count)])
+
+    def _untilted(self, key: int, first: int, shots: int) -> Batch:
+        return self._steps.run(key, first, shots, _Added(self._steps, np.zeros((0, 3), np.int64), shots))
 
     def _additions(self, cumulative: Array, key: int, first: int, shots: int) -> Array:
         states = seeds(np.uint64(stream_key(key, "proposals")), first, shots)
@@ -96,7 +102,7 @@ class Tilts:
         total.attempts, total.passes = shots, shots - self._steps.take(key, first, shots).discards
         for start in range(first, first + shots, BATCH) if self._steps.protocol.selecting else []:
             size = min(BATCH, first + shots - start)
-            batch = self._steps.run(stream_key(key), start, size, _Added(self._steps, np.zeros((0, 3), np.int64), size))
+            batch = self._untilted(stream_key(key), start, size)
             total.offered, total.selected = (
                 total.offered + int(batch.alive.sum()),
                 total.selected + int(batch.kept.sum()),
@@ -107,11 +113,11 @@ class Tilts:
         if not self._size:
             return np.zeros(0)
         shares = even = np.full(self._size, (1 - PLAIN_SHARE) / self._size)
-        probe = self._steps.run(key, 0, 16).tallies.values()
-        work = sum(int(tally[WHOLE_ATTEMPTS + 1] + tally[PARTS:].sum()) for tally in probe) / 16
-        shots = int(
-            np.clip(_PILOT_WORK / max(1, work), 64, min(4 * _MOST_CELLS // self._size, 100 * self._size, 4 * BATCH))
-        )
+        probe = self._untilted(key, 0, 8).tallies.values()
+        work = max(1, sum(int(tally[JOINS] + tally[PARTS:].sum()) for tally in probe) / 8)
+        shots = int(np.clip(_PILOT_WORK / work, 16, min(4 * _MOST_CELLS // self._size, 100 * self._size, 4 * BATCH)))
+        if (plain := self._untilted(key, 0, min(shots, 512))).failed.sum() >= max(4, _COMMON * plain.alive.sum()):
+            return 0 * shares
         rows, weights = [], []
         for run in (1, 2, 3):
             ratios = np.concatenate([ratios for _, ratios in self._batches(shares, key, run * shots, shots)])

@@ -47,7 +47,9 @@ class SoftRounds:
     def decide(self, sign: int, words: Array) -> Array:
         """The correction for each word of a batch."""
         own, belief = self._rounds[sign][0], self._beliefs[sign]
-        context = np.array([self._decided[one] for one in belief.context], np.uint64).reshape(-1, *words.shape)
+        context = np.array([self._decided[one] for one in belief.context], np.uint64).reshape(
+            len(belief.context), *words.shape
+        )
         decided, settled = words.copy(), np.zeros(0, np.int64)
         if heralds := [i for i, one in enumerate(belief.context) if one in self._heralds]:
             erased = heavier(np.bitwise_or.reduce(context[heralds], axis=0), own.radius)

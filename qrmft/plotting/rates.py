@@ -15,6 +15,7 @@ from qrmft.analysis.families import stated_distance
 from qrmft.analysis.loading import Data
 from qrmft.analysis.series import Series, series_of
 from qrmft.analysis.thresholds import pseudo_threshold_of, thresholds_of
+from qrmft.circuits.options import OPTIONS
 from qrmft.plotting.legends import add_legend, add_legends_and_grow
 from qrmft.plotting.style import COLOURS, LINES, MARKERS, axes_or_new, set_title
 from qrmft.sampling.estimate import Estimate
@@ -40,7 +41,8 @@ class _Looks:
         self._encoders = [name for name in LINES if name in present] + sorted(present - set(LINES))
 
     def _name(self, series: Series) -> str:
-        return phrase({topic: series.topics[topic] for topic in self._coloured if topic in series.topics})
+        topics = {key: option.unstated for key, option in OPTIONS.items() if option.unstated} | series.topics
+        return phrase({topic: topics[topic] for topic in self._coloured if topic in topics})
 
     def _rank(self, series: Series) -> str:
         """Its name, such that v2 sorts before v10."""
@@ -95,6 +97,7 @@ def _panel(ax: Axes, series: Sequence[Series], looks: _Looks, field: str) -> boo
     if not any(np.size(line.get_xydata()) for line in ax.lines):  # Nothing above zero: show empty axes.
         ax.update_datalim([(s.ps[i], y) for s in series for i, y in ((0, 1e-3), (-1, 1))])
     ax.set(xscale="log", yscale="log", xlabel="physical error rate p")
+    ax.tick_params(which="minor", labelsize=7)
     ax.grid(which="major", color="0.88", linewidth=0.6)
     return bounded
 
@@ -191,7 +194,7 @@ def _draw_acceptance(ax: Axes, series: list[Series], looks: _Looks) -> None:
                 for p, kept in zip(s.ps, s.acceptances, strict=True)
                 if kept and kept.value
             ]
-            costs.plot(*np.reshape(points, (-1, 2)).T, color=looks.of(s)["color"], linestyle=":", marker="x")
+            costs.plot(*np.reshape(points, (-1, 2)).T, **looks.of(s) | {"marker": "x", "alpha": 0.5})
         costs.set(yscale="log", ylabel="CNOTs per accepted state (x)")
 
 

@@ -123,8 +123,8 @@ class _Compiler:
             effect = transversal_gates(program.code)["H" if name == "H" else "S"]
             cause = f"there it gives {effect.action}" if effect.transversal else effect.action
             raise InputError(
-                f"On {program.code}, {name} on every qubit is not {name} on each logical qubit ({effect.gate}: {cause}). "
-                "Leave it out, or take a code that has it, such as pqrm:1,3 or pqrm:2,5."
+                f"On {program.code}, {name} on every qubit is not {name} on each logical qubit "
+                f"({effect.gate}: {cause}). Leave it out, or take a code that has it, such as pqrm:1,3 or pqrm:2,5."
             )
         for qubit in qubits:
             if name in ("R", "RX") or (qubit not in program.homes and qubit not in self._measured):

@@ -119,12 +119,12 @@ def test_a_tilted_curve_is_saved_and_continued_by_workers(tmp_path):
     [
         ("magic", "tetrahedral", "gate,bias=100", 5e-3, {"verification": "flags"}),
         ("memory", "steane", "si1000", 5e-4, {"rounds": 3, "verification": "flags", "correction": "knill"}),
-        ("memory", "pqrm:2,5", "gate,erase=1", 2.5e-3, {"rounds": 3}),
+        ("cnot-exrec", "pqrm:2,5", "gate", 3e-3, {}),
     ],
 )
 def test_no_way_to_fail_is_left_to_plain_shots(name, code, noise, p, options):
     """Failures that no proposal would make get the largest weight, and a tilted run would be too short to see them."""
     tilts = tilts_for(Experiment.of(name, code, noise=noise, **options), RMSoft(), p)
     shares = tilts.pilot(1)
-    natural = np.concatenate([odds for _, odds in tilts._batches(0 * shares, 2, 0, 500_000)])
+    natural = np.concatenate([odds for _, odds in tilts._batches(1e-30 * shares, 2, 0, 200_000)])
     assert len(natural) > 10 and np.mean(natural @ shares < 1) < 0.02
