@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
-from report import DATA, PAIR, figure, interval, save, sizes, table
+from report import DATA, PAIR, figure, interval, save, sizes, table, without_legend
 from scipy.stats import spearmanr
 
 import qrmft
@@ -95,14 +95,13 @@ def orders() -> None:
 
 
 def against_p() -> None:
-    page, axes = figure(1, 3, 3.8, 4.6, sharey=True)
+    page, axes = figure(1, 3, 3.2, 4.6, sharey=True)
     for ax, experiment in zip(axes, ("encode", "zero", "plus"), strict=True):
-        qrmft.plot_rates(select(ENCODERS, experiment=experiment), ax)
-        legend = ax.get_legend()
-        handles, labels = legend.legend_handles, [text.get_text() for text in legend.get_texts()]
-        legend.remove()
+        without_legend(select(ENCODERS, experiment=experiment), ax)
         ax.set(title=experiment, ylabel=ax.get_ylabel() * (experiment == "encode"), ylim=(1e-8, 1))
-    page.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, handlelength=3)
+    legend = qrmft.plot_rates(select(ENCODERS, experiment="zero"), thresholds=False).get_legend()
+    labels = [text.get_text() for text in legend.get_texts()]
+    page.legend(legend.legend_handles, labels, loc="outside lower center", ncols=3, frameon=False, handlelength=3)
     save(page, "encoders")
 
 

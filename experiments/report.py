@@ -1,6 +1,7 @@
 """What the study's figures and tables share."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,14 @@ def sizes(code: str) -> str:
 def figure(rows: int, columns: int, width: float = 4.4, height: float = 3.7, **options: Any) -> tuple[Figure, Any]:
     page = Figure(figsize=(width * columns, height * rows), layout="constrained")
     return page, page.subplots(rows, columns, **options)
+
+
+def without_legend(data: Any, ax: Any) -> None:
+    """For panels that share one legend."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A legend of")
+        if legend := qrmft.plot_rates(data, ax, thresholds=False).get_legend():
+            legend.remove()
 
 
 def save(page: Figure, name: str) -> None:

@@ -35,7 +35,8 @@ def test_imports_point_only_up_the_list():
     assert {path.parent.name for path in (ROOT / "qrmft").glob("*/__init__.py")} == set(ORDER)
     for path in (ROOT / "qrmft").rglob("*.py"):
         if path.name != "__main__.py" and path != ROOT / "qrmft" / "__init__.py":
-            allowed = ORDER[: ORDER.index(path.parent.name) + 1] if path.parent.name in ORDER else []
+            layer = path.relative_to(ROOT / "qrmft").parts[0]
+            allowed = ORDER[: ORDER.index(layer) + 1] if layer in ORDER else []
             assert set(imported_layers(path.read_text())) <= set(allowed), path
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainc, betaincinv
+from scipy.special import betainc, betaincinv, ndtri
 
 from qrmft._bits import Array
 
@@ -25,7 +25,10 @@ def beta_quantile(a: ArrayLike, b: ArrayLike, level: float) -> Array:
             below = betainc(a[wrong], b[wrong], middle.view(float)) < level
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         x[wrong] = (low if level < 0.5 else high).view(float)
-    return x
+    # Where both pass 1e10 the function loses digits too, but the normal limit with its skew is right to 1e-10 sigma.
+    total, z = a + b, ndtri(level)
+    sigma, skew = np.sqrt(a * b / (total + 1)) / total, 2 * (b - a) * np.sqrt((total + 1) / (a * b)) / (total + 2)
+    return np.where(np.minimum(a, b) > 1e10, a / total + sigma * (z + skew * (z * z - 1) / 6), x)
 
 
 def gamma_quantile(mean: float, variance: float, level: float) -> float:

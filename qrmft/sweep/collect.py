@@ -16,10 +16,10 @@ import sinter
 
 from qrmft.sampling.source import stream_key
 from qrmft.sweep import jobs
+from qrmft.sweep.copies import SEED_MARKER
 from qrmft.sweep.points import Point
 from qrmft.sweep.pool import Pool
 from qrmft.sweep.progress import Meter
-from qrmft.sweep.reading import SEED_MARKER
 from qrmft.sweep.store import ResultsFile
 
 _FIRST_CHUNK = 16

@@ -18,6 +18,7 @@ from qrmft._inputs import QrmftWarning
 _TELLING_ERRORS = 20  # Independent runs often open alike, but only while their rows hold next to no failures.
 _TELLING_SECONDS = 0.1  # From here on a time has three digits, which seldom agree by chance.
 _COUNTS = ("shots", "errors", "discards")
+SEED_MARKER = "first_shot_of_seed_"
 _Rows = list[sinter.TaskStats]
 _Mark = tuple[str, int, int, int, float]
 
@@ -55,6 +56,10 @@ def counted_once(sources: list[Source]) -> _Rows:
     for first, second in itertools.combinations(ranked, 2):
         if shots := _drop_contained(kept[first], kept[second]) or _drop_opening(first, second, kept[second]):
             message = f"The same {shots} shots are in {first.name} and in {second.name}. They are counted once."
+            seeds = {key for row in second.rows for key in row.custom_counts if key.startswith(SEED_MARKER)}
+            message += "".join(
+                f" They are a copy, or 2 runs with seed {key[len(SEED_MARKER) :]}." for key in sorted(seeds)[:1]
+            )
             warnings.warn(message, QrmftWarning, stacklevel=3)
     order = dict.fromkeys(task for source in sources for task in source.tasks)
     rows: dict[str, _Rows] = {task: [] for task in order}

@@ -13,10 +13,9 @@ from typing import Any
 import sinter
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, read_text
-from qrmft.sweep.copies import Source, counted_once, joined_once
+from qrmft.sweep.copies import SEED_MARKER, Source, counted_once, joined_once
 from qrmft.sweep.results import Results
 
-SEED_MARKER = "first_shot_of_seed_"
 _COLUMNS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata")
 _OLD_COLUMNS = {"custom_json": "json_metadata"}
 _HEADER_TEXT = re.sub(r"\s", "", sinter.CSV_HEADER)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from qrmft.circuits.verification import standard_verification
 
 import qrmft
 from qrmft import fault_report
@@ -9,6 +8,7 @@ from qrmft.circuits.experiments import Experiment
 from qrmft.curves.exact import exact_rate
 from qrmft.decoders.model import read_model
 from qrmft.decoders.registry import find_decoder
+from qrmft.states.preparation import prepare
 
 
 @pytest.mark.parametrize(("code", "slope"), [("qrm:2,4", 17.6667), ("qrm:3,6", 71.3333), ("qrm:4,7", 224.933)])
@@ -82,7 +82,7 @@ def test_an_unaffordable_order_is_refused():
 
 
 def test_residual_weights_of_a_verified_state():
-    found = residual_weights(standard_verification(qrmft.pqrm(1, 3), "recursive", "zero"), "gate", 1e-2)
+    found = residual_weights(prepare(qrmft.pqrm(1, 3), "recursive", "zero", "blocks").circuit, "gate", 1e-2)
     exact = qrmft.failure_curve("verified-zero", "pqrm:1,3", p=1e-2, workers=0)[0]
     # The decoder fails exactly when the X error has weight 2 or 3. The margins are two 95% half-widths.
     heavy = sum(share.value for weight, share in found.x.items() if weight > 1)

@@ -65,7 +65,7 @@ def test_a_code_is_a_frozen_value():
         ("qrm:2,4,3", "third parameter"),
         ("zqrm:2,4,1", "message order"),
         ("qmr:2,4", "Did you mean qrm"),
-        ("qrm(2,4)", "family:r,m"),
+        ("qrm 2 4", "family:r,m"),
         ("qrm:50,99", "at most 16"),
     ],
 )

@@ -24,7 +24,7 @@ def lightest_reference(decoder, order, syndrome, origin):
     received = syndrome @ np.array([[j & name == j for j in range(2**decoder.m)] for name in decoder.checks]) % 2
     sizes = np.array([origin] + [1] * (len(received) - 1))
     errors = []
-    for points in decoder._maps:
+    for points in decoder.maps:
         error = received.copy()
         error[points] ^= recursive_reference((sizes * (1 - 2 * received))[points], order)
         errors.append(error)

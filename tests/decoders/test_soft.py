@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import stim
+from scipy import stats
 
 import qrmft
 from qrmft import FaultSearch, RMList, RMSoft, build_experiment, run_sweep
@@ -11,7 +12,7 @@ from qrmft.circuits.experiments import Experiment
 from qrmft.decoders.model import read_model
 from qrmft.sampling.steps import Steps
 
-from helpers import agrees, single_fault_failures
+from helpers import FALSE_ALARM, agrees, single_fault_failures, stim_then_decode
 
 HERE = {"encoder": "recursive", "workers": 0, "seed": 1}
 MIXED = stim.Circuit(
@@ -114,8 +115,8 @@ def test_erasures_are_decoded_as_well_as_ranks_allow():
     rows = to_ints(np.vstack([code.z_checks, code.z_logicals]))
     masks = to_ints(rng.random((trials, 31)) < 0.3)
     lost = sum(len(echelon(r & mask for r in rows)) > len(echelon(r & mask for r in rows[:-1])) for mask in masks)
-    (stats,) = run_sweep(experiment="capacity-erasure", code=code, p=0.3, max_shots=2e5, **HERE)
-    assert agrees(lost, trials, 0.0235 / 0.75) and agrees(stats.errors, stats.shots, 0.0235)
+    (found,) = run_sweep(experiment="capacity-erasure", code=code, p=0.3, max_shots=2e5, **HERE)
+    assert agrees(lost, trials, 0.0235 / 0.75) and agrees(found.errors, found.shots, 0.0235)
 
 
 def test_the_self_dual_codes_cross_at_one_half_under_erasure():
@@ -132,7 +133,6 @@ def test_it_serves_capacity_and_uses_y_errors_there():
         for d in (RMList(), RMSoft(), "exact-ml")
     )
     assert all(a >= b * (1 - 1e-9) for a, b in itertools.pairwise(rates))
-    hard, soft = run_sweep(
-        experiment="capacity", code="pqrm:2,5", decoder=["rm-list", "rm-soft"], p=0.05, max_shots=3e4, **HERE
-    )
-    assert soft.errors < 0.85 * hard.errors
+    circuit = build_experiment("capacity", "pqrm:2,5", p=0.05)
+    hard, soft = (stim_then_decode(circuit, decoder, 200_000) for decoder in (RMList(), RMSoft()))
+    assert stats.binom.cdf((soft & ~hard).sum(), (soft ^ hard).sum(), 0.5) < FALSE_ALARM

@@ -41,9 +41,14 @@ def test_any_count_against_the_distribution_function(hits, misses):
         (low, hits + 0.5, misses + 0.5, 0.025),
         (high, hits + 0.5, misses + 0.5, 0.975),
     ):
+        # scipy's function loses digits past 1e10, where the skew is under 1e-4 and the limit is normal.
+        if min(a, b) > 1e10:
+            limit = stats.beta(float(a), float(b))
+            assert (x - limit.mean()) / limit.std() == pytest.approx(stats.norm.ppf(level), abs=1e-3)
+            continue
         # Near 1 the neighbouring floats are far apart in probability, so the level need only lie between them.
         below, above = stats.beta.cdf(np.nextafter(x, [0, 1]), a, b)
-        assert below - 1e-6 <= level <= above + 1e-6  # At 1e15 the function itself is good to seven digits.
+        assert below - 1e-7 <= level <= above + 1e-7
     assert found.low <= found.value <= found.high
 
 
