@@ -157,6 +157,8 @@ def flagship() -> None:
         curves = [curve for curve in CURVES if curve.metadata["experiment"] == experiment]
         plain = matching(GADGETS, "pqrm:3,7", experiment=experiment, decoder="rm-list")
         qrmft.plot_rates(curves + plain, ax, thresholds=False).set_title(f"[[127,1,15]], {experiment}")
+        ax.set_xticks([3e-4, 1e-3, 2e-3, 4e-3], ["0.0003", "0.001", "0.002", "0.004"])
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
         for curve in curves:
             unit = "_per_round" * (experiment == "memory")
             name = f"`{experiment}`{unit.replace('_', ' ')}, `{curve.decoder}`"

@@ -52,7 +52,7 @@ def interval(found: Any, digits: int = 3) -> str:
 def measured(point: dict[str, Any], unit: str = "") -> str:
     """A record's rate with its interval."""
     rate, low, high = (point[key + unit] for key in ("rate", "low", "high"))
-    if not rate:
-        return f"< {high:.2g}"
+    if not rate or point["kind"] == "bound":
+        return f"{low:.2g} to {high:.2g}, a bound" if low else f"< {high:.2g}"
     power = math.floor(math.log10(rate))
     return f"{rate / 10**power:.2f} [{low / 10**power:.2f}, {high / 10**power:.2f}]e{power}"

@@ -40,7 +40,7 @@ def faults(arguments: Namespace) -> None:
         print_json([_as_json(experiment, report) for (experiment, _), report in zip(grids, reports, strict=True)])
         return
     for ((experiment, _), ps), report in zip(grids.items(), reports, strict=True):
-        _print_report(report, ps)
+        _print_report(report, ps, in_rounds=experiment.name == "memory")
         if rounds := dict(experiment.options).get("rounds"):
             print(f"The series is for a whole shot of {rounds} rounds.\n")
         if experiment.has_t:
@@ -87,11 +87,12 @@ def _term(power: int, coefficient: float) -> str:
     return f"{number} p" + f"^{power}" * (power > 1)
 
 
-def _print_report(report: FaultReport, ps: list[float]) -> None:
+def _print_report(report: FaultReport, ps: list[float], *, in_rounds: bool) -> None:
     order = len(report.coefficients)
     series = " + ".join(_term(*term) for term in enumerate(report.coefficients, 1)).replace("+ -", "- ")
+    whole = " for a whole shot, not for one round" * in_rounds
     print(f"{report.experiment}, decoder {report.decoder}")
-    print(f"Failure rate (exact): {series} + O(p^{order + 1})")
+    print(f"Failure rate (exact): {series} + O(p^{order + 1}){whole}")
     if report.leading:
         counted = "" if report.leading_is_exact else " for a lightest-word decoder, and a lower bound for any other"
         print(f"Leading term (exact{counted}): {_term(*report.leading)}")

@@ -117,7 +117,7 @@ class Tilts:
         work = max(1, sum(int(tally[JOINS] + tally[PARTS:].sum()) for tally in probe) / 8)
         shots = int(np.clip(_PILOT_WORK / work, 16, min(4 * _MOST_CELLS // self._size, 100 * self._size, 4 * BATCH)))
         if (plain := self._untilted(key, 0, min(shots, 512))).failed.sum() >= max(4, _COMMON * plain.alive.sum()):
-            return 0 * shares
+            return np.zeros(self._size)
         rows, weights = [], []
         for run in (1, 2, 3):
             ratios = np.concatenate([ratios for _, ratios in self._batches(shares, key, run * shots, shots)])

@@ -187,15 +187,12 @@ def _draw_acceptance(ax: Axes, series: list[Series], looks: _Looks) -> None:
     _panel(ax, series, looks, "acceptances")
     ax.set_ylabel("acceptance")
     if all(s.topics.get("experiment") == "magic" for s in series):
-        costs = ax.twinx()
+        ax.set_ylabel("acceptance (labels: CNOTs per state)")
         for s in series:
-            points = [
-                (p, s.number("cnots") / kept.value)
-                for p, kept in zip(s.ps, s.acceptances, strict=True)
-                if kept and kept.value
-            ]
-            costs.plot(*np.reshape(points, (-1, 2)).T, **looks.of(s) | {"marker": "x", "alpha": 0.5})
-        costs.set(yscale="log", ylabel="CNOTs per accepted state (x)")
+            for p, kept in zip(s.ps, s.acceptances, strict=True):
+                if kept and kept.value:
+                    look = {"color": looks.of(s)["color"], "fontsize": 7, "textcoords": "offset points"}
+                    ax.annotate(f"{s.number('cnots') / kept.value:,.0f}", (p, kept.value), (4, 4), **look)
 
 
 def rates_figure(data: Data) -> Figure:

@@ -46,6 +46,9 @@ class LogicalCircuit:
             name, text = "circuit", str(source)
         else:
             name, text = (path := as_path(source, "logical")).name, read_text(path, MOST_TEXT)
+        if gate := re.search(r"^[ \t]*T(?:_DAG)?\s", text, re.MULTILINE):
+            line = text.count("\n", 0, gate.start()) + 1
+            raise InputError(f"{name}, line {line}: a logical circuit has no T gate. See --experiment magic.")
         digest = hashlib.sha256(str(parse_circuit(text, name, most_targets=MOST_ROUNDS)).encode()).hexdigest()[:6]
         return cls(f"{re.sub(r'[^A-Za-z0-9._-]', '_', name)}@{digest}", text)
 

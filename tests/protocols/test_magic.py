@@ -169,3 +169,14 @@ def test_refusals_and_the_exported_file(tmp_path, capsys):
     assert "would run them as S" in capsys.readouterr().err and "\nS[T] " in file.read_text()
     with pytest.raises(ValueError, match="would run them as S"):
         run_sweep(circuit=file)
+
+
+def test_the_plot_labels_each_acceptance_with_its_own_cost():
+    runs = qrmft.run_sweep(
+        experiment="magic", code="pzqrm:1,4", encoder="recursive", verification=["flags", "blocks"], p=3e-3,
+        max_shots=2000, workers=0, seed=1,
+    )  # fmt: skip
+    labels = {round(text.xy[1], 9): text.get_text() for text in qrmft.plot_acceptance(runs).texts}
+    kept = [1 - run.discards / run.shots for run in runs]
+    costs = [f"{run.json_metadata['cnots'] / share:,.0f}" for run, share in zip(runs, kept, strict=True)]
+    assert [labels[round(share, 9)] for share in kept] == costs

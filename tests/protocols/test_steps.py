@@ -153,6 +153,7 @@ def test_whole_model_decoders_take_short_protocols_only():
         ("steane", "RX 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]", "line 3: this observable is random"),
         ("steane", "R 0\nREPEAT 2 {\n  X_ERROR(0.1) 0\n}\nM 0", "line 3: X_ERROR.*--noise"),
         ("steane", "R 0\nS[T] 0\nM 0", "line 2.*magic"),
+        ("steane", "R 0\n\nT 0\nM 0", "line 3.*magic"),
         ("steane", "R 0\nM 0\nX 0", "line 3.*Reset it"),
         ("steane", "R 0 1\nM 0\nCX rec[-1] 1", "line 3.*only qubits"),
         ("steane", "R 0\nTICK", "no observable"),
