@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from typing import Any
 
 import numpy as np
@@ -151,9 +152,16 @@ def capacity() -> None:
         ax.set(xscale="linear", yscale="linear", ylim=(0, top))
     save(page, "capacity")
     found = qrmft.pseudo_threshold(CAPACITY) + qrmft.threshold(CAPACITY + ERASURE)
-    table(
-        "Capacity", [{"codes": t.label, "what": t.method, "p": interval(t, 4), "note": t.note} for t in found if t.kind]
-    )
+    rows = [
+        {
+            "noise": "erasure" if "erasure" in t.label else "bit flips",
+            "codes": ", ".join(re.findall(r"\[\[.*?]]", t.label)),
+        }
+        | {"what": t.method, "p": interval(t, 4)}
+        for t in found
+        if t.kind and t.method != "finite-size fit"
+    ]
+    table("Capacity", rows)
 
 
 def ghz() -> None:

@@ -186,10 +186,11 @@ def magic() -> None:
         }
         row |= {"infidelity": measured(found), "at p = 3e-4": measured(lower), "CNOTs": found["cnots"]}
         row["acceptance"] = f"{found['acceptance']:.3g} [{found['acceptance_low']:.3g}, {found['acceptance_high']:.3g}]"
-        rows.append(row | {"CNOTs per state": f"{found['cnots_per_state']:,.0f}"})
+        cost, least, most = (found["cnots"] / found[f"acceptance{end}"] for end in ("", "_high", "_low"))
+        rows.append(row | {"CNOTs per state": interval(Estimate(cost, least, most, "sampled"))})
         spread = [[found["rate"] - found["low"]], [found["high"] - found["rate"]]]
         look = {"color": COLOURS[colour], "marker": MARKERS[encoders.index(encoder)], "fillstyle": "none"}
-        ax.errorbar(found["cnots_per_state"], found["rate"], spread, **look)
+        ax.errorbar(cost, found["rate"], spread, [[cost - least], [most - cost]], **look)
     ax.axhline(35e-9, color="0.4", linestyle="--", linewidth=0.8)
     ax.set(xscale="log", yscale="log", xlabel="CNOTs per accepted state", ylabel="infidelity", title="p = 0.001")
     handles = [
@@ -229,7 +230,7 @@ def magic() -> None:
             "with idle = p/10": measured(found["idle"]),
             "under `rm-list`": measured(found["hard"]),
             "S stand-in over that": interval(ratio(stand_in[0], exact)) if stand_in else "",
-            "CNOTs per state, retrying each part": f"{retried:,.0f}",
+            "CNOTs per state, retrying each part": f"{float(f'{retried:.2g}'):,.0f}",
         })  # fmt: skip
     table("Magic states, other choices", rows)
 
