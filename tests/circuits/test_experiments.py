@@ -8,7 +8,7 @@ from qrmft.circuits import EXPERIMENTS
 
 from helpers import single_fault_failures
 
-OBSERVABLES = {"encode": 2, "capacity": 2, "steane-ec": 2, "memory": 2, "cnot-exrec": 4}
+OBSERVABLES = {"encode": 2, "capacity": 2, "capacity-erasure": 2, "steane-ec": 2, "memory": 2, "cnot-exrec": 4}
 
 
 @pytest.mark.parametrize("experiment", [name for name in EXPERIMENTS if name not in ("logical", "magic")])
