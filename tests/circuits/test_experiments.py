@@ -22,13 +22,14 @@ def test_circuits_describe_themselves_and_are_quiet_without_noise(experiment, na
         if experiment != "ghz":
             assert circuit.num_observables == OBSERVABLES.get(experiment, 1) * qrmft.Code.parse(name).k
         flags = [coordinates[3] for coordinates in circuit.get_detector_coordinates().values()]
-        assert any(flags) == (EXPERIMENTS[experiment].stepped and name != "zqrm:0,3,1")
+        erases = experiment == "capacity-erasure"
+        assert any(flags) == (EXPERIMENTS[experiment].stepped and not erases and name != "zqrm:0,3,1")
         # Detectors ignore signs, so also check that each parity of real outcomes is even.
         quiet = circuit.without_noise()
         outcomes = quiet.compile_sampler(seed=0).sample(20)
         converter = quiet.compile_m2d_converter(skip_reference_sample=True)
         assert not converter.convert(measurements=outcomes, append_observables=True).any()
-        RMList().compile_decoder_for_dem(dem=circuit.detector_error_model())
+        RMList().compile_decoder_for_dem(dem=circuit.detector_error_model(approximate_disjoint_errors=erases))
 
 
 @pytest.mark.parametrize("experiment", ["verified-zero", "verified-plus", "steane-ec", "cnot-exrec"])
