@@ -8,7 +8,7 @@ sweep: $(VENV)/has-base
 	$(BIN)/python -m qrmft.sweep --out sweep.csv --plot sweep.png
 
 test: $(VENV)/has-dev
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -111,8 +111,8 @@ def test_a_saved_curve_opens_and_continues(tmp_path):
 
 
 def test_format_1_curves_open():
-    curves = read_curves(ROOT / "data" / "curves.json")
-    assert all(point.low <= point.rate <= point.high for curve in curves for point in curve) and len(curves) > 10
+    curves = read_curves(ROOT / "tests" / "released" / "curves.json")
+    assert all(point.low <= point.rate <= point.high for curve in curves for point in curve) and len(curves) == 3
 
 
 def test_rates_too_faint_for_stims_model_are_sampled_instead():

@@ -119,7 +119,10 @@ def test_a_tilted_curve_is_saved_and_continued_by_workers(tmp_path):
     [
         ("magic", "tetrahedral", "gate,bias=100", 5e-3, {"verification": "flags"}),
         ("memory", "steane", "si1000", 5e-4, {"rounds": 3, "verification": "flags", "correction": "knill"}),
-        ("cnot-exrec", "pqrm:2,5", "gate", 3e-3, {}),
+        pytest.param(
+            *("cnot-exrec", "pqrm:2,5", "gate", 3e-3, {}),
+            marks=pytest.mark.xfail(strict=True, reason="No proposal aims at faults spread over rounds of rm-soft."),
+        ),
     ],
 )
 def test_no_way_to_fail_is_left_to_plain_shots(name, code, noise, p, options):

@@ -64,7 +64,7 @@ def test_pairs_drawn_apart_give_the_state_and_the_costs_of_whole_attempts():
     pair, kept = ~tripped[:, :16].any(axis=1), ~tripped[:, :47].any(axis=1)
     steps, _ = steps_of("verified-zero", "pqrm:2,5", p=p)
     batch, counts = steps.run(1, 0, shots), steps.take(2, 0, shots).custom_counts
-    damaged = batch.errors[0][batch.alive] != 0
+    damaged = batch.errors[steps._rows((0, "Z"))][0][batch.alive] != 0
     assert same_rate(len(damaged), shots, kept.sum(), shots)
     assert same_rate(damaged.sum(), len(damaged), tripped[kept, 47:].any(axis=1).sum(), kept.sum())
     assert same_rate(counts["parts"], counts["part_attempts"], pair.sum(), shots)
@@ -188,7 +188,7 @@ def test_a_logical_file_goes_through_plans_and_every_command(tmp_path, capsys):
 
 def test_the_rate_per_round_holds_until_the_shots_saturate_and_is_then_a_bound():
     run = {"experiment": "memory", "code": "steane", "decoder": "rm-list", "p": 2e-3, "max_shots": 5000}
-    short, long, endless = qrmft.to_frame(run_sweep(**run, rounds=[50, 150, 1000], **HERE)).to_dict("records")
+    short, long, endless = qrmft.to_frame(run_sweep(**run, rounds=[50, 180, 1000], **HERE)).to_dict("records")
     assert (
         long["rate"] > 0.5
         and long["low_per_round"] < short["high_per_round"] > short["low_per_round"] < long["high_per_round"]
