@@ -169,6 +169,7 @@ def check_runnable(points: Iterable[Point], *, whole_model: bool = False) -> Non
                 circuit = point.circuit()
                 if isinstance(decoder, FaultSearch):
                     check_searchable(circuit.num_detectors)
+                _check_width(circuit.num_detectors)
                 model = read_model(dem := error_model(circuit)[0])
                 if is_matcher(decoder):
                     model_for(decoder, circuit, dem, model)
@@ -189,6 +190,15 @@ def detector_count(experiment: Experiment) -> int:
     flags = {one: sum(len(moment.checks) for moment in one.circuit.moments) for one in protocol.preparations}
     flagged = sum(flags[step.preparation] for step in protocol.steps if isinstance(step, Prepare))
     return flagged + len(protocol.rounds) * (code.n - code.k) // 2
+
+
+def _check_width(detectors: int) -> None:
+    """Stim is slow to build a very wide model, so do not wait for `read_model` to refuse it."""
+    if (needed := detectors**2 // 2) > memory_bytes() * 3 // 4:
+        raise InputError(
+            f"Even at one error a detector, a model of {detectors:,} detectors needs about {needed / 1e9:.1f} GB; "
+            f"a worker may use {memory_bytes() / 1e9:.1f} GB. Take a smaller circuit."
+        )
 
 
 def _check_memory(experiment: Experiment, *, whole_model: bool) -> None:
