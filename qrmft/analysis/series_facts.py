@@ -9,7 +9,7 @@ from qrmft._inputs import InputError
 from qrmft.analysis.families import level_of, stated_distance
 from qrmft.analysis.rebuilding import rebuilt_experiment
 from qrmft.analysis.series import Series
-from qrmft.circuits.experiments import EXPERIMENTS
+from qrmft.circuits.catalogue import EXPERIMENTS
 from qrmft.curves.exact import exact_rate
 from qrmft.decoders.registry import find_decoder
 from qrmft.stats.per_round import PerRound

@@ -1,125 +1,32 @@
-"""The experiments: what each name stands for, and its circuit and metadata for a given code, encoder and noise."""
+"""An experiment on a given code, encoder and noise: the checks of those, and its circuit and metadata."""
 
 import functools
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import stim
 
 from qrmft._inputs import InputError, QrmftWarning, choose, keywords, real_number
-from qrmft.circuits import blocks
 from qrmft.circuits.builder import Builder
-from qrmft.circuits.concatenated import ConcatenatedWriter
-from qrmft.circuits.ghz import ghz
-from qrmft.circuits.magic import FrameWriter, MagicWriter
+from qrmft.circuits.catalogue import ERASURE_CHANNEL, EXPERIMENTS, ExperimentKind, Options
 from qrmft.circuits.noise import Labels, add_noise
+from qrmft.circuits.noiseless import noiseless_circuit, outermost_level, placed_encoder, protocol_of
 from qrmft.circuits.options import OPTIONS
 from qrmft.circuits.step_digest import step_digest
 from qrmft.circuits.writer import Writer
 from qrmft.clifford.channels import FULLY_MIXING
 from qrmft.clifford.layouts import ALL_TO_ALL, Layout, Placement
 from qrmft.clifford.noise import GATE_NOISE, Noise
-from qrmft.clifford.stim_text.parsing import MOST_TARGETS
 from qrmft.codes import Code, CodeLike
 from qrmft.encoders.build import build_encoder
 from qrmft.encoders.choice import EncoderChoice, EncoderLike, find_encoder
-from qrmft.encoders.placing import check_placeable, placement_of
-from qrmft.protocols import gadgets
+from qrmft.encoders.placing import check_placeable
 from qrmft.protocols.concatenation import Level
-from qrmft.protocols.logical import logical
-from qrmft.protocols.magic import magic
 from qrmft.protocols.steps import Prepare, Protocol, Wait
 from qrmft.states.preparation import check_verifiable
 
 MAX_M = 10
-
-_ERASE = "HERALDED_ERASE"
-_TARGETS_PER_CNOT = 4
-"""Two for the gate, and two for its noise."""
-
-_TARGETS_PER_CNOT_OF_LEVELS = 20
-"""In a concatenated code, with the resets, results, waits and detectors that come with each."""
-
-Options = tuple[tuple[str, Any], ...]
-"""The keys of `OPTIONS` that an experiment takes, each with its value in normal form."""
-
-
-@dataclass(frozen=True)
-class ExperimentKind:
-    """How to write an experiment, and what the later stages must know about it.
-
-    Attributes:
-        make: If it is `stepped`, a function of the code and the encoder that returns its protocol. Otherwise one that
-            takes a `Builder` first, and writes on that. The `options` come as keywords.
-        decoder: Its default decoder.
-        channel: For a capacity experiment, the one channel that its perfect block goes through.
-        bare: Whether it runs the encoder unverified, so that it is not fault tolerant and has no threshold.
-        state: The state that a bare experiment prepares, or None for a message.
-        stepped: Whether it is a protocol, which the step sampler can run.
-        open_ended: Whether it can be too long to write out.
-        retries: Whether it corrects data, and so prepares a rejected state again. If not, that discards the shot.
-        options: The keys of `OPTIONS` that it takes.
-        unstated: Values of those that stay out of its metadata, beside each key's `Option.unstated`, because the
-            experiment is older than its choice of them.
-    """
-
-    make: Callable[..., Any]
-    decoder: str = "rm-list"
-    channel: str = ""
-    bare: bool = False
-    state: str | None = None
-    stepped: bool = False
-    open_ended: bool = False
-    retries: bool = False
-    options: tuple[str, ...] = ()
-    unstated: Options = ()
-
-    @property
-    def unstated_values(self) -> dict[str, Any]:
-        """The value of each option that its metadata may leave out."""
-        of_keys = {key: OPTIONS[key].unstated for key in self.options if OPTIONS[key].unstated}
-        return of_keys | dict(self.unstated)
-
-    @property
-    def capacity(self) -> bool:
-        """Whether it tests the code alone, with no noisy gate."""
-        return bool(self.channel)
-
-
-def _bare(make: Callable[..., None], state: str | None = None) -> ExperimentKind:
-    return ExperimentKind(make, decoder="fault-search", bare=True, state=state, options=("layout",))
-
-
-def _verified(make: Callable[..., Protocol], *options: str, **traits: Any) -> ExperimentKind:
-    return ExperimentKind(make, stepped=True, options=("verification", *options), **traits)
-
-
-EXPERIMENTS = {
-    "encode": _bare(blocks.encode),
-    "zero": _bare(partial(blocks.prepare, state="zero"), "zero"),
-    "plus": _bare(partial(blocks.prepare, state="plus"), "plus"),
-    "capacity": ExperimentKind(blocks.capacity, channel="DEPOLARIZE1"),
-    "capacity-x": ExperimentKind(partial(blocks.capacity_one_sided, error="X"), channel="X_ERROR"),
-    "capacity-z": ExperimentKind(partial(blocks.capacity_one_sided, error="Z"), channel="Z_ERROR"),
-    "capacity-erasure": ExperimentKind(
-        partial(gadgets.through_channel, channel=_ERASE), decoder="rm-soft", channel=_ERASE, stepped=True
-    ),
-    "verified-zero": _verified(partial(gadgets.verified, state="zero")),
-    "verified-plus": _verified(partial(gadgets.verified, state="plus")),
-    "steane-ec": _verified(gadgets.memory, retries=True),
-    "cnot-exrec": _verified(
-        gadgets.cnot_exrec, "correction", "levels", retries=True, unstated=(("correction", "steane"),)
-    ),
-    "memory": _verified(
-        gadgets.memory, "correction", "rounds", "levels", decoder="rm-soft", retries=True, open_ended=True
-    ),
-    "logical": _verified(logical, "correction", "logical", decoder="rm-soft", retries=True, open_ended=True),
-    "magic": _verified(magic, "into", decoder="rm-soft"),
-    "ghz": ExperimentKind(ghz, bare=True, state="zero", options=("parties",)),
-}
 
 
 @dataclass(frozen=True)
@@ -180,7 +87,7 @@ class Experiment:
     @property
     def protocol(self) -> Protocol:
         """Its steps, if it is `stepped`. In a concatenated code they are those of the outermost level."""
-        return _protocol(self.name, self.code, self.encoder, self.options, waits=bool(self.noise.wait))
+        return protocol_of(self.name, self.code, self.encoder, self.options, waits=bool(self.noise.wait))
 
     @property
     def levels(self) -> int:
@@ -190,7 +97,7 @@ class Experiment:
     @property
     def level(self) -> Level:
         """The outermost level of its code, if it takes the key `levels`."""
-        return _level(self.code, self.encoder, self.options, waits=bool(self.noise.wait))
+        return outermost_level(self.code, self.encoder, self.options, waits=bool(self.noise.wait))
 
     @property
     def is_open_ended(self) -> bool:
@@ -211,12 +118,12 @@ class Experiment:
         """
         if self.layout == ALL_TO_ALL:
             return None
-        return _placement(self.code, self.encoder, self.kind.state, self.layout)
+        return placed_encoder(self.code, self.encoder, self.kind.state, self.layout)
 
     @property
     def erases(self) -> bool:
         """Whether it has heralded erasures."""
-        return bool(self.noise.erase) or self.kind.channel == _ERASE
+        return bool(self.noise.erase) or self.kind.channel == ERASURE_CHANNEL
 
     @property
     def has_t(self) -> bool:
@@ -233,7 +140,7 @@ class Experiment:
 
     def circuit(self, p: float, labels: Labels = None) -> stim.Circuit:
         """The noisy circuit. The noiseless one behind it is written once for all p."""
-        noiseless = _noiseless(
+        noiseless = noiseless_circuit(
             self.name,
             self.code,
             self.encoder,
@@ -383,65 +290,4 @@ def _check_unused_by_capacity(name: str, encoder: EncoderChoice, noise: Noise) -
             "nor the noise that you gave. To compare those, run the experiment encode.",
             QrmftWarning,
             stacklevel=1,
-        )
-
-
-@functools.lru_cache(maxsize=256)
-def _placement(code: Code, encoder: EncoderChoice, state: str | None, layout: Layout) -> Placement:
-    """Experiments that differ only in their noise share it."""
-    return placement_of(build_encoder(code, encoder, state), layout)
-
-
-@functools.lru_cache(maxsize=16)
-def _level(code: Code, encoder: EncoderChoice, options: Options, *, waits: bool) -> Level:
-    values = dict(options)
-    return Level(values["levels"], code, encoder, values["verification"], values["correction"], waits)
-
-
-@functools.lru_cache(maxsize=16)
-def _protocol(name: str, code: Code, encoder: EncoderChoice, options: Options, *, waits: bool) -> Protocol:
-    values = dict(options)
-    levels = values.pop("levels", 1)
-    protocol: Protocol = EXPERIMENTS[name].make(code, encoder, **values)
-    if levels > 1:
-        return _level(code, encoder, options, waits=waits).timed(protocol)
-    return protocol if waits else protocol.without_waits()
-
-
-@functools.lru_cache(maxsize=8)
-def _noiseless(
-    name: str, code: Code, encoder: EncoderChoice, options: Options, *, erasures: bool, waits: bool, without_t: bool
-) -> stim.Circuit:
-    """An experiment's circuit, with marks where its noise will go."""
-    builder = Builder(erasures=erasures)
-    kind = EXPERIMENTS[name]
-    if not kind.stepped:
-        kind.make(builder, code, encoder, **dict(options))
-        return builder.circuit()
-
-    protocol = _protocol(name, code, encoder, options, waits=waits)
-    if dict(options).get("levels", 1) > 1:
-        level = _level(code, encoder, options, waits=waits)
-        _check_writable(name, level.cnot_count(protocol) * _TARGETS_PER_CNOT_OF_LEVELS)
-        ConcatenatedWriter.write(builder, protocol, level)
-        return builder.circuit()
-
-    if kind.open_ended:
-        waiting_layers = sum(step.layers for step in protocol.steps if isinstance(step, Wait))
-        _check_writable(name, _TARGETS_PER_CNOT * protocol.cnot_count + code.n * waiting_layers)
-    if protocol.into is None:
-        Writer.write(builder, protocol)
-    elif without_t:
-        FrameWriter.write(builder, protocol)
-    else:
-        MagicWriter.write(builder, protocol)
-    return builder.circuit()
-
-
-def _check_writable(name: str, targets: int) -> None:
-    """Refuse to write out a protocol that has about so many targets, if they are too many."""
-    if targets > MOST_TARGETS:
-        raise InputError(
-            f"Written out, this {name} has about {targets:,} targets; the limit is {MOST_TARGETS:,}. Take fewer "
-            "rounds or levels. sweep and curve, with rm-soft or rm-list, run it at any length."
         )

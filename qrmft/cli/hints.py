@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from qrmft._inputs import InputError
-from qrmft.circuits.experiments import EXPERIMENTS
+from qrmft.circuits.catalogue import EXPERIMENTS
 from qrmft.circuits.options import OPTIONS
 from qrmft.codes.code import FAMILIES
 from qrmft.codes.ranges import chosen_codes

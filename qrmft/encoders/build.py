@@ -2,7 +2,7 @@
 
 from qrmft._inputs import InputError
 from qrmft.clifford.circuit import CliffordCircuit
-from qrmft.clifford.layouts import ALL_TO_ALL, Layout
+from qrmft.clifford.layouts import ALL_TO_ALL, Layout, Placement
 from qrmft.clifford.rewriting import exchanged, fed
 from qrmft.codes import Code, CodeLike
 from qrmft.encoders.choice import (
@@ -16,7 +16,7 @@ from qrmft.encoders.encoder import Encoder
 from qrmft.encoders.files import EncoderFile
 from qrmft.encoders.names import FAN_OUTS, EncoderName
 from qrmft.encoders.optimized import optimized
-from qrmft.encoders.placing import placement_of
+from qrmft.encoders.placing import place
 from qrmft.encoders.recursive import Partition, recursive
 from qrmft.encoders.rows import fan_out
 from qrmft.encoders.shape import Shape, check_state
@@ -64,6 +64,17 @@ def build_encoder(
     if machine == ALL_TO_ALL:
         return built
     return Encoder.placed(built.code, built.name, built.state, placement_of(built, machine))
+
+
+def placement_of(encoder: Encoder, layout: Layout) -> Placement:
+    """An encoder fitted to the layout of a machine. For a long code that takes seconds."""
+    other_orders = []
+    # The default order of a fan-out encoder is shallow, but the others can need fewer SWAPs.
+    if layout.is_routed and encoder.name in FAN_OUTS:
+        for order in ("ascending", "descending"):
+            reordered = build_encoder(encoder.code, f"{encoder.name},order={order}", encoder.state)
+            other_orders.append(reordered.clifford)
+    return place(encoder, layout, other_orders)
 
 
 def _on_any_two_qubits(code: Code, choice: EncoderChoice, state: str | None, partition: Partition | None) -> Encoder:

@@ -6,7 +6,6 @@ from qrmft.clifford.layouts import Layout, Placement
 from qrmft.clifford.routing import ROUTING_NOISE, routed
 from qrmft.clifford.tweezers import in_moves
 from qrmft.encoders.encoder import Encoder
-from qrmft.encoders.names import FAN_OUTS
 
 _FREELY_ORDERED = ("recursive", "row-reduced", "naive", "optimized")
 """The encoders whose commuting gates we may reorder. Any other order was chosen by a user, or by tuning."""
@@ -21,8 +20,11 @@ def check_placeable(encoder: Encoder, layout: Layout) -> None:
         )
 
 
-def placement_of(encoder: Encoder, layout: Layout) -> Placement:
-    """Route an encoder onto a line or a grid, or schedule it into moves. For a long code that takes seconds."""
+def place(encoder: Encoder, layout: Layout, other_orders: list[CliffordCircuit]) -> Placement:
+    """Route an encoder onto a line or a grid, or schedule it into moves.
+
+    The router also tries `other_orders`, which are the same encoder in other gate orders.
+    """
     from qrmft.encoders.tuning.score import first_order
     from qrmft.encoders.tuning.target import Target
 
@@ -32,18 +34,7 @@ def placement_of(encoder: Encoder, layout: Layout) -> Placement:
     check_placeable(encoder, layout)
     try:
         if layout.is_routed:
-            return routed(_gate_orders(encoder), layout, encoder.code.m, failure)
+            return routed([encoder.clifford, *other_orders], layout, encoder.code.m, failure)
         return in_moves(encoder.clifford, layout, encoder.code.m, may_commute=encoder.name in _FREELY_ORDERED)
     except InputError as error:
         raise InputError(f"Cannot lay out the {encoder}. {error}") from None
-
-
-def _gate_orders(encoder: Encoder) -> list[CliffordCircuit]:
-    """The circuits to route. The default order of a fan-out encoder is shallow, but the others can need fewer SWAPs."""
-    from qrmft.encoders.build import build_encoder  # That module imports this one.
-
-    circuits = [encoder.clifford]
-    if encoder.name in FAN_OUTS:
-        for order in ("ascending", "descending"):
-            circuits.append(build_encoder(encoder.code, f"{encoder.name},order={order}", encoder.state).clifford)
-    return circuits

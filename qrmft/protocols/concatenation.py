@@ -178,8 +178,7 @@ class Level:
 
     def check_stages(self) -> None:
         """Refuse a user's circuit that has a gate which inner blocks cannot run."""
-        for state in STATES:
-            stages_of(self.preparation(state).circuit)
+        _ = self.stages  # Finding them is the check.
 
     def timed(self, protocol: Protocol) -> Protocol:
         """A protocol of level 1, with each wait for ancillas as long as they take at this level."""

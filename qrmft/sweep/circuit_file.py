@@ -15,7 +15,7 @@ import sinter
 import stim
 
 from qrmft._inputs import InputError, PathLike, QrmftWarning, as_path, read_text
-from qrmft.circuits.experiments import EXPERIMENTS, ExperimentKind
+from qrmft.circuits.catalogue import EXPERIMENTS, ExperimentKind
 from qrmft.circuits.magic import T_NOTE
 from qrmft.clifford.stim_text.parsing import MOST_TEXT, check_model_size, parse_circuit
 from qrmft.clifford.stim_text.printing import printed, rounding_note

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qrmft._inputs import InputError, QrmftWarning, choose, listed, real_number, switch, whole_number
-from qrmft.circuits.experiments import EXPERIMENTS, MAX_M, Experiment
+from qrmft.circuits.catalogue import EXPERIMENTS
+from qrmft.circuits.experiments import MAX_M, Experiment
 from qrmft.circuits.options import OPTIONS
 from qrmft.codes.ranges import chosen_codes, numbers_in
 from qrmft.decoders.registry import Named, find_decoder

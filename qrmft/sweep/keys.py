@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from qrmft.circuits.experiments import EXPERIMENTS
+from qrmft.circuits.catalogue import EXPERIMENTS
 from qrmft.circuits.options import OPTIONS
 from qrmft.codes.ranges import CODE_HELP, M_HELP, R_HELP
 from qrmft.encoders.names import ENCODER_HELP, ORDER_HELP

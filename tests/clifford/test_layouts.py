@@ -13,7 +13,7 @@ import stim
 import qrmft
 from qrmft import build_encoder, build_experiment, encodes
 from qrmft.analysis.selection import select
-from qrmft.circuits import experiments
+from qrmft.circuits import noiseless
 from qrmft.circuits.experiments import Experiment
 from qrmft.cli import main
 from qrmft.clifford import routing
@@ -208,9 +208,9 @@ def routings(monkeypatch):
     """A list that gets an entry each time the router is set to work."""
     calls, original = [], routing._routings
     monkeypatch.setattr(routing, "_routings", lambda *arguments: calls.append(1) or original(*arguments))
-    experiments._placement.cache_clear()
+    noiseless.placed_encoder.cache_clear()
     yield calls
-    experiments._placement.cache_clear()
+    noiseless.placed_encoder.cache_clear()
 
 
 def test_a_sweep_routes_once_and_its_workers_never(routings, monkeypatch):
@@ -219,14 +219,14 @@ def test_a_sweep_routes_once_and_its_workers_never(routings, monkeypatch):
     assert len(routings) == 1
     point = make_plan(None, **grid).points[0]
     circuit = point.circuit()
-    experiments._placement.cache_clear()
+    noiseless.placed_encoder.cache_clear()
     monkeypatch.setattr(routing, "_routings", None)
     assert pickle.loads(pickle.dumps(point)).circuit() == circuit
 
 
 def test_the_task_id_follows_the_routed_circuit(routings, monkeypatch):
     def identity():
-        experiments._placement.cache_clear()
+        noiseless.placed_encoder.cache_clear()
         point = make_plan(None, code="qrm:2,4", encoder="row-reduced", layout="grid,tries=1", p=1e-3).points[0]
         return point.identity(), point.key
 

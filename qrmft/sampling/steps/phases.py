@@ -13,7 +13,7 @@ Words are integers here, with bit j for qubit j.
 
 import functools
 
-from qrmft._bits import echelon
+from qrmft._bits import echelon, reduced
 
 _POWERS_OF_I = (1, 1j, -1, -1j)
 _CACHED_AMPLITUDES = 1 << 16
@@ -105,12 +105,9 @@ class Phases:
         normalisation = 0.5 ** (x_error.bit_count() / 2)
 
         def amplitude(wanted: int) -> complex:
-            word = wanted << n
-            while word >> n:
-                top_bit = word.bit_length() - 1
-                if top_bit not in rows:
-                    return 0j  # No word inside the error has this syndrome.
-                word ^= rows[top_bit]
+            word = reduced(wanted << n, rows)
+            if word >> n:
+                return 0j  # No word inside the error has this syndrome.
             return complex(gauss_sum(word, stabilizers) * normalisation)
 
         return amplitude(syndrome), amplitude(syndrome ^ 1)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrmft._arrays import Indices
-from qrmft._bits import echelon
+from qrmft._bits import echelon, reduced
 from qrmft.clifford.circuit import CliffordCircuit
 from qrmft.clifford.effects import X, Z
 from qrmft.encoders.tuning.stream import Stream
@@ -102,9 +102,7 @@ def _candidates(pauli: int, errors: Sequence[Error], target: Target) -> list[_Ch
 
     checks = []
     for qubits in target.measurable(pauli):
-        generators = qubits << n
-        while generators >> n:
-            generators ^= basis[generators.bit_length() - 1]
+        generators = reduced(qubits << n, basis)
         caught = xor_sum(caught_by_generator[i] for i in set_bits(generators))
         price = qubits.bit_count()
         if price > most_weight_without_flag:
