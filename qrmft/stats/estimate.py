@@ -1,6 +1,7 @@
 """A number with its 95% interval, and the numbers of that sort that one row of sinter's results gives."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,9 +13,7 @@ from qrmft.stats.quantiles import Z_95, clopper_pearson
 Kind = Literal["exact", "sampled", "bound", "extrapolation"]
 """How a number was come by: see `Estimate.kind`."""
 
-# Where an ancilla's two parts are drawn apart, its attempts are a product of two waiting times. That has up to three
-# times the variance of one waiting time.
-_VARIANCE_INFLATION = 3
+_INFLATION_FOR_TWO_PARTS = 3
 
 
 @dataclass(frozen=True)
@@ -115,8 +114,9 @@ def acceptance(stats: sinter.TaskStats) -> Estimate | None:
     """The share of shots kept or, where ancillas are retried, of ancillas accepted. None without postselection."""
     counts = stats.custom_counts
     if _retries_ancillas(stats):
-        estimator = _overdispersed_proportion if counts["part_attempts"] else proportion
-        return estimator(counts["ancillas"], counts["ancilla_attempts"])
+        if counts["part_attempts"]:
+            return _acceptance_of_parts(counts)
+        return proportion(counts["ancillas"], counts["ancilla_attempts"])
     if stats.discards or counts["ancilla_attempts"] or limits_corrections(stats.decoder):
         return _kept_share(stats)
     return None
@@ -142,11 +142,20 @@ def _kept_share(stats: sinter.TaskStats) -> Estimate:
     return proportion(stats.shots - stats.discards, stats.shots)
 
 
-def _overdispersed_proportion(passes: int, attempts: int) -> Estimate:
-    """A proportion with the Clopper-Pearson interval of its effective sample size, which is a third of the counts."""
-    effective_passes = (passes + _VARIANCE_INFLATION - 1) // _VARIANCE_INFLATION
-    effective_attempts = (attempts + _VARIANCE_INFLATION - 1) // _VARIANCE_INFLATION
-    return replace(proportion(effective_passes, effective_attempts), value=passes / attempts)
+def _acceptance_of_parts(counts: Counter[str]) -> Estimate:
+    """The acceptance of ancillas whose parts were drawn apart, with the interval of its effective sample size.
+
+    The attempts at an ancilla of j parts are then a product of j waiting times. That has up to 2^j - 1 times the
+    variance of one waiting time with the same mean, and never more times than that mean. A row may mix ancillas that
+    have no parts with ancillas that have two, so it always gets at least the factor for two.
+    """
+    passes = counts["ancillas"]
+    attempts = counts["ancilla_attempts"]
+    parts = math.ceil(counts["parts_used"] / max(1, counts["joins"]))
+    mean_attempts = math.ceil(attempts / max(1, passes))
+    inflation = max(_INFLATION_FOR_TWO_PARTS, min(2**parts - 1, mean_attempts))
+    effective = proportion(math.ceil(passes / inflation), math.ceil(attempts / inflation))
+    return replace(effective, value=passes / attempts)
 
 
 def cnots_per_ancilla(stats: sinter.TaskStats) -> float | None:

@@ -77,7 +77,7 @@ def draw(faults, shots, tries):
     rows = np.arange(table.effects.shape[1])
     alive = np.ones(shots, bool)
     errors = np.zeros((len(rows), shots), np.uint64)
-    tally = np.zeros(PARTS + 2 * len(faults.cnots), np.int64)
+    tally = np.zeros(PARTS + 2 * len(faults.cnots))
     log = np.zeros(10 * shots, np.int64)
     ends = np.zeros(shots, np.int64)
     scratch = np.empty(table.cumulative.size, np.uint64)
@@ -111,6 +111,24 @@ def test_the_tally_gives_the_acceptance_of_each_part_of_the_join_and_of_the_whol
     assert agrees(tally[PASSES], tally[JOINS], join)
     # The attempts for one state vary by less than twice their mean, so this is over four standard deviations.
     assert tally[PASSES] / tally[WHOLE_ATTEMPTS] == pytest.approx(whole, rel=0.02)
+
+
+def parts_that_erasures_reject(parts, survival):
+    """A preparation of like parts, each of which passes with this chance, and a join that always passes."""
+    return StepFaults.of(
+        np.array([0.1]),
+        np.ones((1, 1, 1), np.uint64),
+        syndrome_hashes=np.zeros((1, 2), np.uint64),
+        streams=np.array([parts + 1]),
+        cnots=np.ones(parts + 1, np.int64),
+        survivals=np.array([survival] * parts + [1.0]),
+    )
+
+
+def test_the_tally_holds_more_attempts_than_an_integer_of_64_bits():
+    tally = draw(parts_that_erasures_reject(8, 1e-3), 50_000, 10**6).tally
+    # The attempts for one state vary by 16 times their mean, so this is over four standard deviations.
+    assert tally[WHOLE_ATTEMPTS] / tally[PASSES] == pytest.approx(1e24, rel=0.3)
 
 
 def test_the_log_lists_the_faults_that_were_applied():

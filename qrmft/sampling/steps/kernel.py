@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrmft._arrays import Indices, Integers, Mask, RandomStates, Words
+from qrmft._arrays import Indices, Mask, RandomStates, Reals, Words
 from qrmft._jit import inlined, kernel, lean_kernel
 from qrmft.sampling.draws import STEP, UnsignedIndices, mix, pick, poisson, uniform
 from qrmft.sampling.steps.table import CANCELLING_PAIR, JOIN_CHECKS, NO_FAULT, PART_CHECKS, DrawTable
@@ -27,6 +27,8 @@ WHOLE_ATTEMPTS, JOINS, PASSES, PARTS = range(4)
   each attempt at the join adds the product of the attempts that its parts took.
 - `JOINS` counts the attempts at the join, and `PASSES` the accepted states.
 - From `PARTS` on come the attempts at each part, and then the passes of each.
+
+The entries are whole numbers held as floats, because that product can be too large for an integer of 64 bits.
 """
 
 _REJECTED = -1  # in place of a number of faults
@@ -212,7 +214,7 @@ def _retry_stream(
 
 @inlined
 def _prepare(
-    table: DrawTable, tries: int, state: np.uint64, drawn: UnsignedIndices, tally: Integers
+    table: DrawTable, tries: int, state: np.uint64, drawn: UnsignedIndices, tally: Reals
 ) -> tuple[np.uint64, int]:
     """Draw the flagged faults of an accepted state. Returns the new state, and how many there are or `_REJECTED`.
 
@@ -220,7 +222,7 @@ def _prepare(
 
     Args:
         drawn: UnsignedIndices[room], which gets the faults.
-        tally: Integers[entries], to which the attempts are added.
+        tally: Reals[entries], to which the attempts are added.
 
     Reference: `exact_outcomes` in tests/protocols/test_draw_step.py.
     """
@@ -229,7 +231,7 @@ def _prepare(
     while rejections < tries:
         filled = 0
         join_hash = np.uint64(0)
-        whole_attempts = np.int64(1)
+        whole_attempts = 1.0
         parts_passed = True
         for stream in range(parts + 1):
             state, attempts, attempt = _retry_stream(table, stream, tries - rejections, state, drawn, filled)
@@ -283,7 +285,7 @@ def draw_step(
     tries: int,
     errors: Words,
     rows: Indices,
-    tally: Integers,
+    tally: Reals,
     log: Indices,
     ends: Indices,
     drawn: UnsignedIndices,
@@ -297,7 +299,7 @@ def draw_step(
         tries: At least 1.
         errors: Words[rows, shots], the frames and heralds that the faults are applied to.
         rows: Indices[words], the row of `errors` for each word of an effect.
-        tally: Integers[entries], to which the work is added: see `WHOLE_ATTEMPTS`.
+        tally: Reals[entries], to which the work is added: see `WHOLE_ATTEMPTS`.
         log: Indices[any], which gets the faults that were applied, shot after shot, as far as it has room.
         ends: Indices[shots or 0], which gets the length of the log after each shot.
         drawn: UnsignedIndices[table.cumulative.size], scratch space for the faults of one shot.

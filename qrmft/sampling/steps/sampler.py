@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import sinter
 
-from qrmft._arrays import Indices, Integers, Mask, RandomStates, Words
+from qrmft._arrays import Indices, Mask, RandomStates, Reals, Words
 from qrmft._bits import any_set, pack, unpack, word_count
 from qrmft.clifford.noise import Noise
 from qrmft.decoders import RMList
@@ -65,7 +65,7 @@ class Batch:
     alive: Mask
     errors: Words
     wrong: Words
-    tallies: dict[StepFaults, Integers]
+    tallies: dict[StepFaults, Reals]
     selected: Mask
 
     @property
@@ -262,7 +262,7 @@ class StepSampler:
             alive=alive,
             errors=np.zeros((rows, shots), np.uint64),
             wrong=np.zeros((shots, word_count(self._observable_count)), np.uint64),
-            tallies={faults: np.zeros(PARTS + 2 * len(faults.cnots), np.int64) for faults in all_faults},
+            tallies={faults: np.zeros(PARTS + 2 * len(faults.cnots)) for faults in all_faults},
             selected=np.ones(shots, bool),
         )
 
@@ -318,7 +318,7 @@ class StepSampler:
         """A batch's failures by type, and what its preparations cost."""
         counts = self._breakdown.of(batch.wrong[batch.failed], per_qubit)
         for faults, tally in batch.tallies.items():
-            counts = counts + _preparation_costs(faults.cnots.tolist(), tally.tolist())
+            counts = counts + _preparation_costs(faults.cnots.tolist(), [int(entry) for entry in tally])
         return counts
 
 
