@@ -2,7 +2,7 @@
 
 The two curves become one: the logarithm of their ratio, whose zero is the crossing. `bracket` looks for a point that
 is significantly below zero and a later one that is significantly above, and `crossing` interpolates between them.
-Nothing is extrapolated.
+It never looks beyond those points.
 """
 
 import math
@@ -127,8 +127,9 @@ def crossing(log_ratio: LogRatio, ends: Bracket, *, widest_step: float = math.in
         widest_step: The widest gap in x, between measured points of the bracket, that may be interpolated.
 
     Returns:
-        A sampled estimate. With fewer than three measured points, none on one side of zero, or too wide a gap, it is
-        the bracket itself as a bound.
+        A sampled estimate. Between exact points nothing is sampled and all rests on the polynomial, so its kind is then
+        `extrapolation`. With fewer than three measured points, none on one side of zero, or too wide a gap, it is the
+        bracket itself as a bound.
     """
     start = float(log_ratio.x[ends.left])
     stop = float(log_ratio.x[ends.right])
@@ -147,7 +148,8 @@ def crossing(log_ratio: LogRatio, ends: Bracket, *, widest_step: float = math.in
     sampling_low, sampling_high = np.quantile(interpolator.zeros(log_ratio.resampled, points, degree), [TAIL, 1 - TAIL])
     low = value - math.hypot(value - sampling_low, error)
     high = value + math.hypot(sampling_high - value, error)
-    return Estimate(value, max(start, low), min(stop, high), "sampled")
+    is_sampled = np.ptp(log_ratio.resampled[:, points], axis=0).any()
+    return Estimate(value, max(start, low), min(stop, high), "sampled" if is_sampled else "extrapolation")
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,8 +123,22 @@ def test_the_idle_level_at_which_the_winner_changes():
             )
     (found,) = qrmft.idle_crossover(data)
     assert found.idle.low < 0.48 < found.idle.high < 0.5 and found.note.startswith("row-reduced wins below")
+    assert found.idle.kind == "sampled"
     assert [c.winner for c in qrmft.compare_encoders(data)] == ["row-reduced"] * 2 + ["recursive"] * 2
     assert qrmft.idle_crossover(data[:4])[0].idle is None
+
+
+def test_a_change_of_winner_between_exact_rates_is_not_called_sampled():
+    def curves(*noises):
+        encoders = ("recursive", "row-reduced")
+        return [
+            failure_curve("zero", "steane", name, noise, p=1e-3, workers=0) for name in encoders for noise in noises
+        ]
+
+    (found,) = qrmft.idle_crossover(curves("gate", "gate,idle=0.5", "uniform"))
+    assert found.idle.kind == "extrapolation"
+    at_limits = qrmft.compare_encoders(curves(f"gate,idle={found.idle.low}", f"gate,idle={found.idle.high}"))
+    assert {comparison.winner for comparison in at_limits} == {"recursive", "row-reduced"}
 
 
 def test_results_become_a_frame():
