@@ -10,7 +10,7 @@ from typing import Any
 from qrmft.analysis.residuals import residual_weights
 from qrmft.cli.output import print_table, print_text
 from qrmft.states.blocks import correctable
-from qrmft.states.certificate import Certificate, Fault, Guarantee
+from qrmft.states.certificate import Certificate, Fault, Guarantee, faults_in_words
 from qrmft.states.preparation import Preparation
 
 
@@ -66,7 +66,7 @@ def _print_guarantee(preparation: Preparation, pauli: str, guarantee: Guarantee,
     if not guarantee.witness:
         print_text(f"{line} or more; no heavier error was found up to there")
         return
-    fault_count = "one fault" if len(guarantee.witness) == 1 else f"{len(guarantee.witness)} faults"
+    fault_count = faults_in_words(len(guarantee.witness))
     witness = ", ".join(map(str, _as_in_file(guarantee.witness, preparation)))
     print_text(f"{line}; the heaviest from {fault_count} has weight {guarantee.heaviest} ({witness})")
 

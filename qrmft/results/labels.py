@@ -17,10 +17,11 @@ from typing import Any
 
 import sinter
 
-from qrmft.circuits.experiments import EXPERIMENTS
+from qrmft.circuits.catalogue import EXPERIMENTS
 from qrmft.circuits.options import OPTIONS
 from qrmft.clifford.noise import KEYS as NOISE_KEYS
 from qrmft.results.revisions import current_revision
+from qrmft.states.certificate import faults_in_words
 from qrmft.stats.estimate import fallback_errors, limits_corrections
 
 Metadata = dict[str, Any]
@@ -345,7 +346,10 @@ def order_caveat(name: str, metadata: Metadata) -> list[str]:
     correctable_errors = (distance - 1) // 2
     if order >= min(_HIGHEST_ORDER_SOUGHT, correctable_errors):
         return []
-    return [f"{name}: its ancillas are certified to order {order}, below the code's t = {correctable_errors}."]
+    return [
+        f"{name}: its ancillas are certified to order {order}, below the code's t = {correctable_errors}. "
+        f"That is, they are proved to hold against {faults_in_words(order)}, and more may cost the code its distance."
+    ]
 
 
 def fallback_caveat(name: str, shares: list[tuple[Any, float]]) -> list[str]:

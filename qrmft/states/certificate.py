@@ -95,7 +95,7 @@ class Certificate(Shown):
         return cls(weaker.order, weaker.witness, x, z)
 
     def _caption(self) -> str:
-        return f"Fault tolerant to order {self.order} (exhaustive)"
+        return f"Fault tolerant to order {self.order} (exhaustive), that is, against {faults_in_words(self.order)}"
 
     def _rows(self) -> list[Row]:
         return [
@@ -109,10 +109,20 @@ class Certificate(Shown):
         ]
 
     def __str__(self) -> str:
-        text = f"fault tolerant to order {self.order} (exhaustive)"
+        text = f"fault tolerant to order {self.order} (exhaustive), that is, against {faults_in_words(self.order)}"
         if self.witness:
             text += f"; broken by {', '.join(map(str, self.witness))}"
         return text
+
+
+def faults_in_words(count: int) -> str:
+    """A number of faults, for a sentence.
+
+    Examples:
+        >>> faults_in_words(1), faults_in_words(3)
+        ('one fault', '3 faults')
+    """
+    return "one fault" if count == 1 else f"{count} faults"
 
 
 def certificate_of(encoder: Encoder, order: int) -> Certificate:

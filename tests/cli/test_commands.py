@@ -75,7 +75,8 @@ def test_curve_and_faults_as_json(run):
     )
     (report,) = json.loads(run("faults --code qrm:2,4 --encoder recursive --json --plot f.png"))
     assert report["coefficients"][0] == pytest.approx(53 / 3) and Path("f.png").exists()
-    assert "fault tolerant to order 1" in run("faults --experiment verified-zero --code pqrm:1,3")
+    printed = run("faults --experiment verified-zero --code pqrm:1,3")
+    assert "fault tolerant to order 1 (exhaustive), that is, against one fault" in printed
 
 
 @pytest.mark.slow
