@@ -85,9 +85,13 @@ def chosen_for(choice: EncoderChoice, code: Code, state: str | None) -> SingleCh
         raise InputError(" ".join(file.refusal(code, state) for file in files))
     for file in files:
         if not file.fits(code):  # It may be meant for another code of the sweep, or it may be broken.
-            file.tell(f"{file.name} is not used for {code}. {file.refusal(code, 'zero' if file.flagged else None)}")
+            file.notes.tell(
+                f"{file.name} is not used for {code}. {file.refusal(code, 'zero' if file.flagged else None)}"
+            )
         elif file != chosen and file.serves(code, state, as_written=True) and not file.serves(code, None):
-            file.tell(f"{file.name} is not used for {code}: {chosen} comes before it and gives the {state} state too.")
+            file.notes.tell(
+                f"{file.name} is not used for {code}: {chosen} comes before it and gives the {state} state too."
+            )
     return chosen
 
 

@@ -8,13 +8,13 @@ Throughout, `state` is `zero`, `plus` or `even`, or None for an encoder of messa
 
 import hashlib
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import stim
 
-from qrmft._inputs import InputError, PathLike, QrmftWarning, read_text
+from qrmft._inputs import InputError, PathLike, read_text
+from qrmft._notes import Notes
 from qrmft.clifford.circuit import CliffordCircuit
 from qrmft.clifford.qasm.conventions import QASM_SUFFIXES, is_qasm
 from qrmft.clifford.rewriting import RewritingError, exchanged, fed
@@ -40,12 +40,12 @@ class EncoderFile:
     Attributes:
         name: The file's name, without its folder.
         source: What it says.
-        told: The notes already given. They travel with it, which keeps workers from repeating them.
+        notes: What the user has been told of it.
     """
 
     name: str
     source: CircuitSource = field(repr=False)
-    told: set[str] = field(default_factory=set, compare=False, repr=False)
+    notes: Notes = field(default_factory=Notes, compare=False, repr=False)
 
     @classmethod
     def read(cls, path: PathLike) -> "EncoderFile":
@@ -63,7 +63,7 @@ class EncoderFile:
             source = read_stim(text, path)
         file = cls(Path(path).name, source)
         for note in source.notes:
-            file.tell(f"{file.name} {note}")
+            file.notes.tell(f"{file.name} {note}")
         return file
 
     def __str__(self) -> str:
@@ -74,12 +74,6 @@ class EncoderFile:
         digest = hashlib.sha256(repr(tuple(contents)).encode()).hexdigest()[:_DIGEST_DIGITS]
         safe_name = re.sub(r"[^A-Za-z0-9._-]", "_", self.name)
         return f"{safe_name}@{digest}"
-
-    def tell(self, note: str) -> None:
-        """Give the user a note as a warning, unless it has been given before."""
-        if note not in self.told:
-            self.told.add(note)
-            warnings.warn(note, QrmftWarning, stacklevel=1)
 
     @property
     def flagged(self) -> bool:
@@ -132,9 +126,9 @@ class EncoderFile:
         if fit is None or not self.serves(code, state):
             raise InputError(self.refusal(code, state))
         for note in fit.reading.notes:
-            self.tell(f"{self.name} {note}")
+            self.notes.tell(f"{self.name} {note}")
         if fit.relabelling_note:
-            self.tell(f"{self.name} is relabelled to fit {code}: {fit.relabelling_note}")
+            self.notes.tell(f"{self.name} is relabelled to fit {code}: {fit.relabelling_note}")
 
         circuit = fit.circuit if state is None else fed(fit.circuit, state)
         is_exchanged = False
@@ -143,7 +137,7 @@ class EncoderFile:
         if (fit.state == other_state or is_plus_ancilla_from_message) and code.k and _is_self_dual(code):
             dual = _exchanged(fed(fit.circuit, other_state))
             if dual is not None:
-                self.tell(
+                self.notes.tell(
                     f"{self.name} gives the {state} state of {code} as its {other_state} state with X and Z exchanged."
                 )
                 circuit = dual

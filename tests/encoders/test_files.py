@@ -7,6 +7,8 @@ import qrmft
 from qrmft import build_encoder, encodes
 from qrmft.encoders.export import export
 
+from helpers import python
+
 STEANE = "H 0 1 3\nCX 2 4 2 5\nCX 0 2 0 4 0 6 1 2 1 5 1 6 3 4 3 5 3 6\n"
 
 
@@ -90,6 +92,23 @@ def test_it_is_swept_and_compared_like_ours_and_edits_never_merge(tmp_path):
     saved(tmp_path, STEANE)
     qrmft.run_sweep(plan, workers=0)
     assert [stats.shots for stats in qrmft.read_stats(tmp_path / "r.csv")] == [100_000] * 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "flags", "note"),
+    [
+        (str(build_encoder("steane", state="zero").circuit), "steane --experiment steane-ec --encoder", "exchanged"),
+        ("H 0\nCX 0 1\nM 0 1\nDETECTOR rec[-1] rec[-2]", "tesseract --encoder recursive --logical", " H"),
+    ],
+    ids=["encoder", "logical"],
+)
+def test_a_note_on_a_file_is_given_once_and_by_no_worker(tmp_path, text, flags, note):
+    """The points of the second noise find their steps built already, so their own copy of the file has told nothing."""
+    grid = [*flags.split(), saved(tmp_path, text), "--noise", "gate", "uniform", "si1000", "--p", "1e-3"]
+    run = python("-m", "qrmft.sweep", *grid, "--decoder", "rm-list", "--max-shots", 1e5, "--workers", 2)
+    assert run.returncode == 0, run.stderr
+    assert sum("my.stim" in line and note in line for line in run.stderr.splitlines()) == 1
 
 
 def test_encoder_objects_and_circuits_work_where_names_do():

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import stim
 
 from qrmft._inputs import InputError, QrmftWarning, as_path, read_text
+from qrmft._notes import Notes
 from qrmft.clifford.qasm.conventions import is_qasm
 from qrmft.clifford.stim_text.parsing import MOST_TEXT, parse_circuit, read_lines
 from qrmft.clifford.stim_text.printing import printed
@@ -35,7 +36,7 @@ class LogicalCircuit:
         qubit_names: In QASM, the file's name for each qubit.
         untranslated: In QASM, the line of each gate or condition that the text lacks, and the reason. A circuit that
             has any is refused, together with whatever else its code cannot do.
-        told: The notes that `tell` has given. They travel with it, which keeps workers from repeating them.
+        notes: What `tell` has told the user.
     """
 
     name: str
@@ -43,7 +44,7 @@ class LogicalCircuit:
     qasm_lines: tuple[int, ...] = field(default=(), repr=False)
     qubit_names: tuple[str, ...] = field(default=(), repr=False)
     untranslated: tuple[tuple[int, str], ...] = field(default=(), repr=False)
-    told: set[str] = field(default_factory=set, compare=False, repr=False)
+    notes: Notes = field(default_factory=Notes, compare=False, repr=False)
 
     @classmethod
     def read(cls, source: object) -> "LogicalCircuit":
@@ -98,9 +99,8 @@ class LogicalCircuit:
 
     def tell(self, notes: Iterable[str]) -> None:
         """Give the user those notes on how it runs that have not been given before."""
-        new_notes = [note for note in notes if note not in self.told]
-        self.told.update(new_notes)
-        _tell(self.file_name, new_notes)
+        for note in notes:
+            self.notes.tell(f"{self.file_name} {note}")
 
     def instructions(self) -> Iterator[NumberedInstruction]:
         """Each instruction as it runs, with REPEAT blocks unrolled."""
