@@ -6,6 +6,9 @@ from benchmarks import decoders, encoders, levels, machines, protocols, runs
 
 SECTIONS = {
     "main-job": runs.main_job,
+    "layouts": machines.layouts,
+    "routing": machines.routing,
+    "waiting": machines.waiting,
     "decoders": decoders.against_peers,
     "rm-list": decoders.against_rm_list,
     "scaling": decoders.scaling,
@@ -26,9 +29,6 @@ SECTIONS = {
     "grid": runs.grid,
     "start-up": runs.start_up,
     "encoders": encoders.building,
-    "layouts": machines.layouts,
-    "routing": machines.routing,
-    "waiting": machines.waiting,
 }
 
 
