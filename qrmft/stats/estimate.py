@@ -145,15 +145,16 @@ def _kept_share(stats: sinter.TaskStats) -> Estimate:
 def _acceptance_of_parts(counts: Counter[str]) -> Estimate:
     """The acceptance of ancillas whose parts were drawn apart, with the interval of its effective sample size.
 
-    The attempts at an ancilla of j parts are then a product of j waiting times. That has up to 2^j - 1 times the
-    variance of one waiting time with the same mean, and never more times than that mean. A row may mix ancillas that
-    have no parts with ancillas that have two, so it always gets at least the factor for two.
+    The attempts at an ancilla are then a product of waiting times, one for each part. With two parts, as in `blocks`,
+    that has up to three times the variance of one waiting time with the same mean. With more it can have far more, so
+    the sampler sums the squares of their retries, which is at least their variance. That is added.
     """
     passes = counts["ancillas"]
     attempts = counts["ancilla_attempts"]
-    parts = math.ceil(counts["parts_used"] / max(1, counts["joins"]))
-    mean_attempts = math.ceil(attempts / max(1, passes))
-    inflation = max(_INFLATION_FOR_TWO_PARTS, min(2**parts - 1, mean_attempts))
+    inflation: float = _INFLATION_FOR_TWO_PARTS
+    if counts["ancilla_retries_squared"] and passes:
+        variance_of_waiting_times = attempts * (attempts - passes) / passes
+        inflation += counts["ancilla_retries_squared"] / variance_of_waiting_times
     effective = proportion(math.ceil(passes / inflation), math.ceil(attempts / inflation))
     return replace(effective, value=passes / attempts)
 

@@ -9,7 +9,16 @@ import pytest
 
 from qrmft.sampling.draws import STEP, mix
 from qrmft.sampling.steps.faults import StepFaults
-from qrmft.sampling.steps.kernel import JOINS, PARTS, PASSES, WHOLE_ATTEMPTS, draw_step, random_words, seeds
+from qrmft.sampling.steps.kernel import (
+    JOINS,
+    PARTS,
+    PASSES,
+    SQUARED_RETRIES,
+    WHOLE_ATTEMPTS,
+    draw_step,
+    random_words,
+    seeds,
+)
 
 from helpers import agrees
 
@@ -129,6 +138,14 @@ def test_the_tally_holds_more_attempts_than_an_integer_of_64_bits():
     tally = draw(parts_that_erasures_reject(8, 1e-3), 50_000, 10**6).tally
     # The attempts for one state vary by 16 times their mean, so this is over four standard deviations.
     assert tally[WHOLE_ATTEMPTS] / tally[PASSES] == pytest.approx(1e24, rel=0.3)
+
+
+def test_the_tally_sums_the_squared_retries_of_a_state_of_over_two_parts():
+    """The attempts at one part have the mean 2, and the mean square 6."""
+    tally = draw(parts_that_erasures_reject(3, 0.5), SHOTS, 1000).tally
+    # Their mean fourth power is 150, so a square varies by under ten times its mean, and this is four deviations.
+    assert tally[SQUARED_RETRIES] / SHOTS == pytest.approx(6**3 - 2 * 2**3 + 1, rel=0.09)
+    assert draw(parts_that_erasures_reject(2, 0.5), 100, 1000).tally[SQUARED_RETRIES] == 0
 
 
 def test_the_log_lists_the_faults_that_were_applied():

@@ -20,11 +20,13 @@ from qrmft._jit import inlined, kernel, lean_kernel
 from qrmft.sampling.draws import STEP, UnsignedIndices, mix, pick, poisson, uniform
 from qrmft.sampling.steps.table import CANCELLING_PAIR, JOIN_CHECKS, NO_FAULT, PART_CHECKS, DrawTable
 
-WHOLE_ATTEMPTS, JOINS, PASSES, PARTS = range(4)
+WHOLE_ATTEMPTS, SQUARED_RETRIES, JOINS, PASSES, PARTS = range(5)
 """The entries of a *tally*, which counts the work of preparing one state over all the shots of a batch.
 
 - `WHOLE_ATTEMPTS` estimates the attempts needed if any rejection restarted everything. Parts pass independently, so
   each attempt at the join adds the product of the attempts that its parts took.
+- `SQUARED_RETRIES` sums the square of each state's whole attempts beyond its first, which bounds their variance. It is
+  kept only for a state of over two parts: see `stats/estimate.py`.
 - `JOINS` counts the attempts at the join, and `PASSES` the accepted states.
 - From `PARTS` on come the attempts at each part, and then the passes of each.
 
@@ -314,7 +316,11 @@ def draw_step(
         state = states[shot]
         count = _REJECTED
         if alive[shot] and can_be_rejected:
+            earlier_attempts = tally[WHOLE_ATTEMPTS]
             state, count = _prepare(table, tries, state, drawn, tally)
+            if parts > 2:
+                retries = tally[WHOLE_ATTEMPTS] - earlier_attempts - 1
+                tally[SQUARED_RETRIES] += retries**2
         elif alive[shot]:
             count = 0
             tally[WHOLE_ATTEMPTS] += 1

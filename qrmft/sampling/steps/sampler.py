@@ -29,7 +29,7 @@ from qrmft.protocols.steps import Channel, Gate, Measure, Perfect, Prepare, Prot
 from qrmft.sampling.breakdown import Breakdown
 from qrmft.sampling.steps.decoders import RoundByRound, round_decoder
 from qrmft.sampling.steps.faults import StepFaults, noisy_frame_parts, preparation_faults
-from qrmft.sampling.steps.kernel import JOINS, PARTS, PASSES, WHOLE_ATTEMPTS, draw_step, seeds
+from qrmft.sampling.steps.kernel import JOINS, PARTS, PASSES, SQUARED_RETRIES, WHOLE_ATTEMPTS, draw_step, seeds
 from qrmft.sampling.steps.transversal import TransversalStep
 
 BATCH = 4096
@@ -333,6 +333,7 @@ def _preparation_costs(cnots: list[int], tally: list[int]) -> Counter[str]:
         return Counter()
     counts = Counter(
         ancilla_attempts=tally[WHOLE_ATTEMPTS],
+        ancilla_retries_squared=tally[SQUARED_RETRIES],
         ancillas=tally[PASSES],
         ancilla_cnots=tally[WHOLE_ATTEMPTS] * sum(cnots),
         joins=tally[JOINS],
