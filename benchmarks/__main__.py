@@ -33,6 +33,9 @@ SECTIONS = {
 
 
 def main(names: list[str]) -> None:
+    if {"-h", "--help"} & set(names):
+        print(f"{__doc__}\n\nThe sections are: {', '.join(SECTIONS)}.")
+        return
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"{unknown.pop()!r} is not a section. Choose from: {', '.join(SECTIONS)}.")
     for name in names or SECTIONS:

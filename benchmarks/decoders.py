@@ -13,6 +13,7 @@ import stim
 
 import qrmft
 from benchmarks.measure import Rows, short, stim_rate
+from experiments.by_basis import split_by_basis
 from qrmft._arrays import Mask, PackedBytes
 from qrmft.decoders.latest import Latest
 from qrmft.stats.estimate import proportion
@@ -215,7 +216,7 @@ def against_matching() -> Rows:
             "shots": count,
             "our failures": ours.sum(),
         }
-        dem = circuit.detector_error_model(decompose_errors=True)
+        dem = split_by_basis(circuit.detector_error_model())
         for name, correlated in (("correlated matching's", True), ("matching's", False)):
             matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
             started = time.process_time()

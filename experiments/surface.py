@@ -5,6 +5,7 @@ from pathlib import Path
 
 import sinter
 import stim
+from by_basis import CorrelatedByBasis
 
 import qrmft
 from qrmft.circuits.noise import add_noise
@@ -13,7 +14,8 @@ from qrmft.clifford.noise import Noise
 P = 1e-3
 ROUNDS = 20
 IDLE_RATES = (0, 0.4)
-DISTANCES = {"pymatching": (3, 5, 7, 9), "pymatching-correlated": (5, 7)}
+DISTANCES = {"pymatching": (3, 5, 7, 9), "correlated-by-basis": (5, 7)}
+CUSTOM_DECODERS = {"correlated-by-basis": CorrelatedByBasis()}
 LIMITS = {"max_errors": 200, "max_shots": 1e7, "seed": 15}
 
 
@@ -51,7 +53,7 @@ def collect(out: Path) -> list[sinter.TaskStats]:
                 for basis in "xz"
                 for idle in IDLE_RATES
             ]
-            rows += qrmft.run_sweep(circuit=files, decoder=decoder, out=out, **LIMITS)
+            rows += qrmft.run_sweep(circuit=files, decoder=decoder, custom_decoders=CUSTOM_DECODERS, out=out, **LIMITS)
     return rows
 
 

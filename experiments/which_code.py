@@ -43,7 +43,7 @@ MACHINES = {
 
 MARKERS = {"blocks": "o", "flags": "s"}
 CODE_COLOURS = [colour for colour in COLOURS if colour != "#000000"]
-SURFACE_LOOKS = {"pymatching": {"linestyle": "-"}, "pymatching-correlated": {"linestyle": ":", "fillstyle": "none"}}
+SURFACE_LOOKS = {"pymatching": {"linestyle": "-"}, "correlated-by-basis": {"linestyle": ":", "fillstyle": "none"}}
 
 
 def surface_failure(rows: list[sinter.TaskStats]) -> Estimate:
@@ -112,9 +112,7 @@ def pick_a_code() -> None:
     entries += [entry(f"verified by {name}", marker=marker) for name, marker in MARKERS.items()]
     entries.append(entry("cost if all copies restart", color=GREY, linestyle="-", lw=0.8))
     entries.append(entry("surface code, d = 3, 5, 7, 9", color="black", marker="^", **SURFACE_LOOKS["pymatching"]))
-    entries.append(
-        entry("with correlated matching", color="black", marker="^", **SURFACE_LOOKS["pymatching-correlated"])
-    )
+    entries.append(entry("with correlated matching", color="black", marker="^", **SURFACE_LOOKS["correlated-by-basis"]))
     legend_below(page, entries, columns=4)
     save(page, "pick-a-code")
     write_table("pick-a-code", table)
