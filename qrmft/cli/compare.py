@@ -151,11 +151,16 @@ def _print_idle_crossovers(results: list[Result]) -> None:
 def _print_wins(comparisons: list[Comparison]) -> None:
     """For each two encoders, print how often each wins."""
     for first, second in dict.fromkeys(comparison.encoders for comparison in comparisons):
-        wins = Counter(comparison.winner for comparison in comparisons if comparison.encoders == (first, second))
-        print_text(
+        of_pair = [comparison for comparison in comparisons if comparison.encoders == (first, second)]
+        wins = Counter(comparison.winner for comparison in of_pair)
+        ties = sum(comparison.leader is None for comparison in of_pair)
+        summary = (
             f"Of {wins.total()} points, {first} fails less at {wins[first]}, {second} at {wins[second]}, "
-            f"and {wins[None]} are too close to call."
+            f"and {ties} are too close to call."
         )
+        if wins[None] > ties:
+            summary += f" At {wins[None] - ties} more, the decoder's guesses could decide the winner."
+        print_text(summary)
 
 
 def _print_gate_order_caveats(comparisons: list[Comparison], files: list[str]) -> None:

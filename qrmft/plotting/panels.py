@@ -249,7 +249,7 @@ def _mark_fallbacks(ax: Axes, lines: list[Series], looks: Looks) -> list[Line2D]
                 is_used = True
     if not is_used:
         return []
-    return [Line2D([], [], color=LEGEND_GREY, label="decoder fallbacks: may be lower", **_FALLBACKS)]
+    return [Line2D([], [], color=LEGEND_GREY, label="decoder guessed (fallbacks): may be lower", **_FALLBACKS)]
 
 
 def _mark_pseudo_thresholds(ax: Axes, lines: list[Series], looks: Looks) -> list[Line2D]:

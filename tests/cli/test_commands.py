@@ -4,11 +4,12 @@ import sys
 from pathlib import Path
 
 import pytest
+import sinter
 
 import qrmft
 from qrmft.cli import main
 
-from helpers import agrees, same_rate
+from helpers import agrees, code_metadata, row, same_rate
 
 
 @pytest.fixture
@@ -113,3 +114,18 @@ def test_describing_codes(run):
 def test_bad_input_is_one_line_and_status_2(run, command, message):
     error = run(command, 2)
     assert message in error and error.count("\n") == 1 and not list(Path().iterdir())
+
+
+def test_compare_counts_ties_apart_from_leads_that_rest_on_guesses(run):
+    point = {"experiment": "encode", "noise": "gate", "decoder": "fault-search", **code_metadata("qrm:2,4")}
+    rows = [row(1e6, 1000, encoder="recursive", p=p, **point) for p in (1e-4, 2e-4, 3e-4)]
+    rows += [
+        row(1e6, 2000, encoder="row-reduced", p=1e-4, **point),
+        row(1e6, 1010, encoder="row-reduced", p=2e-4, **point),
+        row(1e6, 2000, encoder="row-reduced", p=3e-4, counts={"fallbacks": 1500}, **point),
+    ]
+    Path("rows.csv").write_text("\n".join([sinter.CSV_HEADER, *(each.to_csv_line() for each in rows), ""]))
+    printed = " ".join(run("compare rows.csv").split())
+    assert (
+        "recursive fails less at 1, row-reduced at 0, and 1 are too close to call. At 1 more, the decoder's" in printed
+    )
