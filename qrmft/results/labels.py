@@ -348,7 +348,7 @@ def order_caveat(name: str, metadata: Metadata) -> list[str]:
         return []
     return [
         f"{name}: its ancillas are certified to order {order}, below the code's t = {correctable_errors}. "
-        f"That is, they are proved to hold against {faults_in_words(order)}, and more may cost the code its distance."
+        f"They are proved against only {faults_in_words(order)}."
     ]
 
 
