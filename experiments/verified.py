@@ -124,7 +124,6 @@ def waiting() -> None:
             else:
                 bar = [[p - row["pseudo_threshold_low"]], [row["pseudo_threshold_high"] - p]]
                 right.errorbar(p, height + shift, xerr=bar, marker="o", fillstyle=fill, **look)
-    right.text(0.5, len(MEMORY_CODES) - 1, "not run", transform=right.get_yaxis_transform(), ha="center", color="0.4")
 
     left.axvline(1, color="0.4", linewidth=0.8)
     left.set(xscale="log", xlabel="failure of recursive over that of row-reduced", title="a round at p = 0.001")
