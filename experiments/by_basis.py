@@ -1,7 +1,7 @@
-"""Matching at its best on Stim's generated memories: each error is split into its X detectors and its Z detectors.
+"""A fair error model for matching on Stim's generated memories: each error is split into its X and its Z detectors.
 
-Stim's own decomposition may cut an error within one basis, or leave a piece that joins the two. Correlated matching
-then fails up to several times as often, which would flatter whatever it is compared with.
+Stim's own decomposition may also cut an error within one basis. Correlated matching then fails up to several times as
+often, which would flatter whatever it is compared with.
 """
 
 import sinter
