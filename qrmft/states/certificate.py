@@ -94,8 +94,11 @@ class Certificate(Shown):
         weaker = min(x, z, key=lambda guarantee: (guarantee.order, not guarantee.witness))
         return cls(weaker.order, weaker.witness, x, z)
 
+    def _claim(self) -> str:
+        return f"fault tolerant to order {self.order} (exhaustive), that is, against {faults_in_words(self.order)}"
+
     def _caption(self) -> str:
-        return f"Fault tolerant to order {self.order} (exhaustive), that is, against {faults_in_words(self.order)}"
+        return self._claim().capitalize()
 
     def _rows(self) -> list[Row]:
         return [
@@ -109,7 +112,7 @@ class Certificate(Shown):
         ]
 
     def __str__(self) -> str:
-        text = f"fault tolerant to order {self.order} (exhaustive), that is, against {faults_in_words(self.order)}"
+        text = self._claim()
         if self.witness:
             text += f"; broken by {', '.join(map(str, self.witness))}"
         return text

@@ -2,13 +2,12 @@
 
 import hashlib
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import stim
 
-from qrmft._inputs import InputError, QrmftWarning, as_path, read_text
+from qrmft._inputs import InputError, as_path, read_text
 from qrmft._notes import Notes
 from qrmft.clifford.qasm.conventions import is_qasm
 from qrmft.clifford.stim_text.parsing import MOST_TEXT, parse_circuit, read_lines
@@ -36,7 +35,7 @@ class LogicalCircuit:
         qubit_names: In QASM, the file's name for each qubit.
         untranslated: In QASM, the line of each gate or condition that the text lacks, and the reason. A circuit that
             has any is refused, together with whatever else its code cannot do.
-        notes: What `tell` has told the user.
+        notes: What the user has been told of it.
     """
 
     name: str
@@ -70,13 +69,13 @@ class LogicalCircuit:
         """Detectors beside observables get a note, since the writer may have meant them to discard shots."""
         text = _with_t_as_tag(text)
         circuit = parse_circuit(text, file_name, most_targets=MOST_ROUNDS)
+        notes = Notes()
         if circuit.num_detectors and circuit.num_observables:
-            note = (
-                "has each DETECTOR counted as one more observable: a shot that gets one wrong fails, and is not "
-                "discarded. To count the observables alone, leave the detectors out."
+            notes.tell(
+                f"{file_name} has each DETECTOR counted as one more observable: a shot that gets one wrong fails, and "
+                "is not discarded. To count the observables alone, leave the detectors out."
             )
-            _tell(file_name, [note])
-        return cls(_name_in_results(file_name, circuit), text)
+        return cls(_name_in_results(file_name, circuit), text, notes=notes)
 
     @classmethod
     def _of_qasm(cls, text: str, file_name: str) -> "LogicalCircuit":
@@ -84,9 +83,11 @@ class LogicalCircuit:
 
         source = read_logical_qasm(text, file_name)
         circuit = parse_circuit(source.text, file_name, most_targets=MOST_ROUNDS)
-        _tell(file_name, source.notes)
+        notes = Notes()
+        for note in source.notes:
+            notes.tell(f"{file_name} {note}")
         name = _name_in_results(file_name, circuit)
-        return cls(name, source.text, source.lines, source.qubit_names, source.untranslated)
+        return cls(name, source.text, source.lines, source.qubit_names, source.untranslated, notes)
 
     @property
     def file_name(self) -> str:
@@ -138,9 +139,3 @@ def _name_in_results(file_name: str, circuit: stim.Circuit) -> str:
     digest = hashlib.sha256(str(circuit).encode()).hexdigest()[:_DIGEST_DIGITS]
     safe_name = re.sub(r"[^A-Za-z0-9._-]", "_", file_name)
     return f"{safe_name}@{digest}"
-
-
-def _tell(file_name: str, notes: Iterable[str]) -> None:
-    """Give the user notes on how a file was read. Each is worded to follow the file's name."""
-    for note in notes:
-        warnings.warn(f"{file_name} {note}", QrmftWarning, stacklevel=1)
